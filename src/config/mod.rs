@@ -83,7 +83,7 @@ impl Config {
         let site = site::read(root, &mut warnings)?;
         let (listen, access) = http::read(root, &mut warnings)?;
         let factors = factor::read(root, &site.calendar, &mut warnings)?;
-        let sources = source::read(root, &factors)?;
+        let (sources, billing_days) = source::read(root, &factors)?;
         let contracts = contract::read(root, &site.calendar, &factors, &sources)?;
         let dccm = dccm::read(root, &sources)?;
         let reuses = reuse::read(root, &factors)?;
@@ -124,7 +124,7 @@ impl Config {
 
         let mut described = Site {
             name: site.name,
-            calendar: site.calendar,
+            calendar: site.calendar.with_billing_days(billing_days),
             factors: known.factors.map(|entry| Some(entry.factor.clone())),
             sensors: sensors.into_map(),
             renames: read.renames,

@@ -57,16 +57,17 @@ impl<'a> Query<'a> {
         }
         let calendar = &site.calendar;
         if standards.contains(&Standard::L1450) || standards.contains(&Standard::EsrsE1) {
-            let [from, to] = [span.from, period.elapsed.to].map(|time| calendar.year_before(time));
+            let [from, to] = [span.from, period.elapsed.to]
+                .map(|time| calendar.period_a_year_before(span, time));
             let before = self.period(Span::new(from, to))?;
             let coverage = self.figures(&before).coverage;
             inputs.year_before = Some((before, coverage));
         }
         if standards.contains(&Standard::L1450) {
-            let last = calendar.date(span.to - Millis(1)).year();
+            let last = calendar.fiscal_year_number(span.to - Millis(1));
             let base_year = site.declared.budget.and_then(Budget::base_year);
             for year in base_year.unwrap_or(last + 1)..=last {
-                let whole = self.period(calendar.year(jiff::civil::date(year, 1, 1)))?;
+                let whole = self.period(calendar.fiscal_year_from(year))?;
                 inputs.years.push((year, self.figures(&whole)));
             }
         }

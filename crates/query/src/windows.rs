@@ -47,7 +47,7 @@ impl Query<'_> {
         let year = Window::Months12.span(calendar, end, self.now);
         let matching = self.matching(Span::new(year.from, self.now + Millis::HOUR))?;
         let mut windows = BTreeMap::new();
-        for window in Window::ALL {
+        for window in Window::of(calendar) {
             let period = match window {
                 Window::Now => self.instant(resolved, &latest, end, &matching)?,
                 _ => self.period_until(

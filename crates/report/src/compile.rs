@@ -89,18 +89,18 @@ impl Report {
         let (hours, days) = (steps(&hours)?, steps(&days)?);
         let mut earlier = |shift: &dyn Fn(Time) -> Time| {
             let from = shift(span.from);
-            let mut label = calendar.describe(Span::new(from, shift(span.to)));
+            let mut label = calendar.title(Span::new(from, shift(span.to)));
             label.extend((elapsed != span).then_some(" to the same day"));
             let (then, now) = (Span::new(from, shift(elapsed.to)), (inventory, &figures));
             EarlierPeriod::compile(query, then, label, now)
         };
         let previous = earlier(&|time| calendar.period_before(span, time))?;
-        let year_before = earlier(&|time| calendar.year_before(time))?;
+        let year_before = earlier(&|time| calendar.period_a_year_before(span, time))?;
         let origins = query.series_origins(inventory)?;
         let mut report = Self {
             schema: 1,
             site: site.name.clone(),
-            label: calendar.describe(span),
+            label: calendar.title(span),
             closed: None,
             scopes: Scopes::of(inventory, figures.embodied_kg, &query.declared.records),
             so_far: (elapsed != span).then(|| calendar.format(elapsed.to.floor(Millis::MINUTE))),

@@ -50,7 +50,7 @@ pub fn output(files: &[PathBuf]) -> Result<OutputDocument> {
             return Err(
                 Problem::input(format!("the periods differ: {own}, but {theirs}"))
                     .at(file.display())
-                    .hint("report every site on the same --month or --year"),
+                    .hint("report every site on the same period; a fiscal year or a bill must have the same dates at each"),
             );
         }
         sites.insert(site, figures);

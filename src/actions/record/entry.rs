@@ -161,6 +161,25 @@ impl RecordArgs {
         })
     }
 
+    /// A warning for an invoice of a calendar month, where its source bills from another day.
+    pub fn cycle_warning(&self, site: &Site) -> Option<Problem> {
+        let Self::Invoice { source, stated } = self else {
+            return None;
+        };
+        let (month, day) = (
+            stated.period.month()?,
+            site.calendar.billing_days().get(source)?,
+        );
+        (*day != 1).then(|| {
+            Problem::input(format!(
+                "this is held against the calendar month, though {source:?} bills from day {day}"
+            ))
+            .hint(format!(
+                "if it is for a cycle, void it, and enter it with --bill {month}"
+            ))
+        })
+    }
+
     pub fn body(&self, site: &Site, now: Time) -> Result<RecordBody> {
         let wiring = &site.wiring;
         Ok(match self {
@@ -223,7 +242,7 @@ impl RecordArgs {
                 if let Some(tenant) = tenant {
                     named("tenant", tenant, &wiring.tenants)?;
                 }
-                let (dates, energy, reference) = stated.read(site, Quantity::Energy)?;
+                let (dates, energy, reference) = stated.read(site, None, Quantity::Energy)?;
                 RecordBody::Certificate {
                     dates,
                     energy,
@@ -234,7 +253,7 @@ impl RecordArgs {
                 }
             }
             Self::Offset { stated, part } => {
-                let (dates, mass, reference) = stated.read(site, Quantity::Mass)?;
+                let (dates, mass, reference) = stated.read(site, None, Quantity::Mass)?;
                 RecordBody::Offset {
                     dates,
                     carbon: Carbon(mass.base()),
@@ -244,7 +263,8 @@ impl RecordArgs {
             }
             Self::Invoice { source, stated } => {
                 named("source", source, &wiring.sources)?;
-                let (dates, energy, reference) = stated.read(site, Quantity::Energy)?;
+                let (dates, energy, reference) =
+                    stated.read(site, Some(source), Quantity::Energy)?;
                 RecordBody::Invoice {
                     source: source.clone(),
                     dates,
@@ -323,12 +343,18 @@ impl FuelArgs {
 }
 
 impl PeriodAmountArgs {
-    fn read(&self, site: &Site, quantity: Quantity) -> Result<(Span, Amount, Option<String>)> {
+    /// `source` is the one whose cycle `--bill` means.
+    fn read(
+        &self,
+        site: &Site,
+        source: Option<&str>,
+        quantity: Quantity,
+    ) -> Result<(Span, Amount, Option<String>)> {
         let reference = self
             .reference
             .as_deref()
             .map(|text| audit_text("--reference", text));
-        let dates = whole_intervals(self.period.span(&site.calendar)?)?;
+        let dates = whole_intervals(self.period.span_for(source, &site.calendar)?)?;
         Ok((
             dates,
             amount_of(&self.amount, quantity)?,

@@ -41,10 +41,11 @@ pub fn enter(context: &Context<'_>, entry: &RecordArgs, user: &str) -> Result<En
     }
     let id = ledger.add_record(stored, &author, &reason, now)?;
     let fuel = conflict::unexplained_fuel(&body, &ledger.view()?.records()?, site);
+    let doubts = [entry.ambiguity_warning(), entry.cycle_warning(site)];
     Ok(EnteredRecord {
         id,
         sentence: sentence(&body, &site.calendar),
-        warnings: entry.ambiguity_warning().into_iter().chain(fuel).collect(),
+        warnings: doubts.into_iter().flatten().chain(fuel).collect(),
     })
 }
 

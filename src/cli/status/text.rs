@@ -97,6 +97,9 @@ fn kpis(overview: &Overview) -> Vec<String> {
     let mut rows = vec![heads.split(',').map(str::to_owned).collect::<Vec<_>>()];
     for window in Window::ALL {
         let Some(figures) = overview.windows.get(window.name()) else {
+            if window == Window::FiscalYearToDate {
+                continue;
+            }
             return Vec::new();
         };
         let (energy, mass) = match window {

@@ -21,6 +21,17 @@ pub fn number(table: &mut Table, key: &'static str, min: f64, max: f64) -> Resul
     quantity::number(table, key, min..=max, "write it without quotes or a unit")
 }
 
+/// A month's or a day's number, from 1 to `last`.
+pub fn ordinal(table: &mut Table, key: &'static str, last: i8, hint: &str) -> Result<Option<i8>> {
+    table.optional_with(key, |node| {
+        let number = node.clone().read::<u8>().ok();
+        let number = number.and_then(|number| i8::try_from(number).ok());
+        number
+            .filter(|number| (1..=last).contains(number))
+            .ok_or_else(|| (node.expected(&format!("a whole number from 1 to {last}"))).hint(hint))
+    })
+}
+
 /// A name that must be one of `known`.
 pub fn one_of<'a>(
     Placed { value, place }: Placed<String>,

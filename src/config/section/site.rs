@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use jiff::tz::TimeZone;
 
+use super::keys::ordinal;
 use crate::config::builtin::GwpEdition;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::Calendar;
@@ -45,9 +46,14 @@ pub fn read(root: &mut Table, warnings: &mut Vec<Problem>) -> Result<SiteSetting
         Some(written) => written.place.path(&written.value),
         None => root.place.path("data"),
     };
+    let hint = "give the month in which the fiscal year starts, as in year_starts = 4 for April";
+    let calendar = match ordinal(&mut table, "year_starts", 12, hint)? {
+        Some(month) => Calendar::new(zone).with_first_month(month),
+        None => Calendar::new(zone),
+    };
     let settings = SiteSettings {
         name,
-        calendar: Calendar::new(zone),
+        calendar,
         data_dir,
         min_coverage: table
             .optional("min_coverage")?

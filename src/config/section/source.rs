@@ -1,6 +1,9 @@
 //! `[source.NAME]`.
 
+use std::collections::BTreeMap;
+
 use super::factor::{self, FactorConfig};
+use super::keys::ordinal;
 use crate::config::named::{EntryLabel, Named};
 use cued_core::problem::Result;
 use cued_core::site::{Carrier, Load, Source, SourceKind};
@@ -11,8 +14,13 @@ use cued_parse::user_text::ValidName;
 /// Emissions of refrigerants are published under this source.
 const RESERVED: &str = "refrigerants";
 
-pub fn read(root: &mut Table, factors: &Named<FactorConfig>) -> Result<Named<Source>> {
-    Named::read(root, "source", |label, table| {
+/// The sources, and the billing day of each that has one.
+pub fn read(
+    root: &mut Table,
+    factors: &Named<FactorConfig>,
+) -> Result<(Named<Source>, BTreeMap<String, i8>)> {
+    let mut billing_days = BTreeMap::new();
+    let sources = Named::read(root, "source", |label, table| {
         if label.name.eq_ignore_ascii_case(RESERVED) {
             return Err(label
                 .at_heading("has a reserved name")
@@ -37,13 +45,17 @@ pub fn read(root: &mut Table, factors: &Named<FactorConfig>) -> Result<Named<Sou
             tank: table.optional("tank")?.map(|ValidName(name)| name),
             guarantees_sold: (table.optional("guarantees_sold")?).map_or(0.0, |Share(share)| share),
         };
+        let hint = "give the day of the month on which a bill's period starts, as in 17";
+        let day = ordinal(table, "billing_day", 31, hint)?;
+        billing_days.extend(day.map(|day| (label.name.clone(), day)));
         table.refuse_unread()?;
         if let Some(name) = &source.factor {
             factor::find(factors, name, label, "factor")?;
         }
         fits_its_kind(label, &source)?;
         Ok(source)
-    })
+    })?;
+    Ok((sources, billing_days))
 }
 
 fn fits_its_kind(label: &EntryLabel, source: &Source) -> Result<()> {

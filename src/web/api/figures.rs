@@ -50,7 +50,7 @@ pub(super) async fn windows(State(app): State<App>) -> JsonResult<Windows> {
     live(&app).map(Json)
 }
 
-/// The figures of one live window: now, 5m, 15m, 1h, 24h, 30d, 12mo, today, mtd or ytd.
+/// The figures of one live window: now, 5m, 15m, 1h, 24h, 30d, 12mo, today, mtd, ytd or fytd.
 #[utoipa::path(
     get,
     path = "/api/v1/windows/{window}",
@@ -62,7 +62,12 @@ pub(super) async fn window(
     PathName(name): PathName,
 ) -> JsonResult<Figures> {
     one_of("window", &name, Window::ALL.map(Window::name)).map_err(ApiError::not_found)?;
-    let figures = live(&app)?.windows.remove(&name);
+    let mut windows = live(&app)?.windows;
+    // The fiscal year of a site that states none is the calendar's.
+    let is_fiscal = name == Window::FiscalYearToDate.name();
+    let calendar_year = windows.get(Window::YearToDate.name()).filter(|_| is_fiscal);
+    let calendar_year = calendar_year.cloned();
+    let figures = windows.remove(&name).or(calendar_year);
     let absent = || ApiError::unavailable(Problem::failure("this window has no figures yet"));
     figures.map(Json).ok_or_else(absent)
 }

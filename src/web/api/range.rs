@@ -1,6 +1,7 @@
 //! The range of time that a request asks for, and its steps.
 
 use jiff::ToSpan;
+use jiff::civil::Date;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
@@ -24,8 +25,12 @@ pub struct Range {
     pub to: Option<String>,
     /// A month of the site's calendar, as in 2026-11, in place of `from` and `to`.
     pub month: Option<String>,
-    /// A year of the site's calendar, in place of `from` and `to`.
+    /// A calendar year or a fiscal one, as in 2026 or 2026/27, in place of `from` and `to`.
     pub year: Option<String>,
+    /// A quarter, as in 2026-Q3 or 2026/27-Q1, in place of `from` and `to`.
+    pub quarter: Option<String>,
+    /// The billing cycle that ends in a month, as in 2026-11, or grid:2026-11 for one source's.
+    pub bill: Option<String>,
 }
 
 impl Range {
@@ -57,13 +62,19 @@ impl Range {
         default_to: Time,
     ) -> Result<Span> {
         let (from, to) = (self.from.as_deref(), self.to.as_deref());
-        match (from.or(to), &self.month, &self.year) {
-            (_, None, None) => {}
-            (None, Some(month), None) => return period::month("month", month, calendar),
-            (None, None, Some(year)) => return period::year("year", year, calendar),
+        let named = [
+            (self.month.as_ref()).map(|text| period::month("month", text, calendar)),
+            (self.year.as_ref()).map(|text| period::year("year", text, calendar)),
+            (self.quarter.as_ref()).map(|text| period::quarter("quarter", text, calendar)),
+            (self.bill.as_ref()).map(|text| period::bill("bill", text, None, calendar)),
+        ];
+        let mut named = named.into_iter().flatten();
+        match (from.or(to), named.next(), named.next()) {
+            (_, None, _) => {}
+            (None, Some(span), None) => return span,
             _ => {
                 return Err(Problem::input("the range is stated in two ways")
-                    .hint("give month, or year, or from and to"));
+                    .hint("give one of month, quarter, year and bill, or from and to"));
             }
         }
         let from = from.map(|text| time(calendar, "from", text)).transpose()?;
@@ -98,8 +109,9 @@ fn time(calendar: &Calendar, parameter: &str, text: &str) -> Result<Time> {
 #[derive(Debug, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct StepParams {
-    /// Whole minutes, as in 5m or 6h; or day, week, month or year of the site's calendar. Steps
-    /// that are no multiple of 15 minutes reach back 48 hours. Chosen for you unless stated.
+    /// Whole minutes, as in 5m or 6h; or day, week, month, quarter, year, fiscal-quarter,
+    /// fiscal-year, bill or SOURCE:bill of the site's calendar. Steps that are no multiple of 15
+    /// minutes reach back 48 hours. Chosen for you unless stated.
     pub step: Option<String>,
 }
 
@@ -112,7 +124,7 @@ impl StepParams {
         minutes_from: Time,
     ) -> Result<(String, Vec<Span>)> {
         let cut = |name: &str, max_steps: usize| {
-            let size = StepSize::parse(name)?;
+            let size = StepSize::parse(name, calendar)?;
             let spans: Vec<Span> = size.spans(calendar, span).take(max_steps + 1).collect();
             if spans.len() > max_steps {
                 return Err(
@@ -145,12 +157,17 @@ enum StepSize {
     Fixed(Millis),
     Days(i32),
     Week,
-    Month,
-    Year,
+    /// The period that holds a date.
+    Period(fn(&Calendar, Date) -> Span),
+    /// The cycles of a billing day.
+    Bill(i8),
 }
 
 impl StepSize {
-    fn parse(text: &str) -> Result<Self> {
+    fn parse(text: &str, calendar: &Calendar) -> Result<Self> {
+        if let (source, "bill") = period::with_source(text) {
+            return period::billing_day("step", "bill", source, calendar).map(Self::Bill);
+        }
         let counted = || {
             let (count, unit) = number_and_unit(text)?;
             let whole = count.fract() == 0.0 && (1.0..=100_000.0).contains(&count);
@@ -165,11 +182,16 @@ impl StepSize {
         match text {
             "day" => Ok(Self::Days(1)),
             "week" => Ok(Self::Week),
-            "month" => Ok(Self::Month),
-            "year" => Ok(Self::Year),
+            "month" => Ok(Self::Period(Calendar::month)),
+            "quarter" => Ok(Self::Period(Calendar::quarter)),
+            "year" => Ok(Self::Period(Calendar::year)),
+            "fiscal-quarter" => Ok(Self::Period(Calendar::fiscal_quarter)),
+            "fiscal-year" => Ok(Self::Period(Calendar::fiscal_year)),
             _ => counted().ok_or_else(|| {
-                Problem::input(format!("step cannot be {text:?}"))
-                    .hint("write a whole number and m, h or d; or day, week, month or year")
+                Problem::input(format!("step cannot be {text:?}")).hint(
+                    "write a whole number and m, h or d; or day, week, month, quarter, year, \
+                     fiscal-quarter, fiscal-year or bill",
+                )
             }),
         }
     }
@@ -187,8 +209,8 @@ impl StepSize {
                 let since_monday = date.weekday().to_monday_zero_offset();
                 calendar.start_of(date.saturating_sub(since_monday.days()))
             }
-            Self::Month => calendar.month(date).from,
-            Self::Year => calendar.year(date).from,
+            Self::Period(holding) => holding(calendar, date).from,
+            Self::Bill(day) => calendar.cycle(day, date).from,
         };
         let starting = move |from: Time| {
             let date = calendar.date(from);
@@ -196,8 +218,8 @@ impl StepSize {
                 Self::Fixed(step) => from + step,
                 Self::Days(days) => calendar.start_of(date.saturating_add(days.days())),
                 Self::Week => calendar.start_of(date.saturating_add(7.days())),
-                Self::Month => calendar.month(date).to,
-                Self::Year => calendar.year(date).to,
+                Self::Period(holding) => holding(calendar, date).to,
+                Self::Bill(day) => calendar.cycle(day, date).to,
             };
             Some(Span::new(from, to.min(span.to))).filter(|step| !step.is_empty())
         };

@@ -91,7 +91,12 @@ fn chosen<T: Copy, const N: usize>(
 
 fn period_in_name(span: Span, calendar: &Calendar) -> String {
     let words = || calendar.describe(span).replace(' ', "-").replace(':', "");
-    calendar.as_month(span).unwrap_or_else(words)
+    let name = (calendar.as_month(span).or_else(|| calendar.as_year(span)))
+        .or_else(|| calendar.as_quarter(span).into_iter().next());
+    match name {
+        Some(fiscal) if fiscal.contains('/') => format!("FY{}", fiscal.replace('/', "-")),
+        name => name.unwrap_or_else(words),
+    }
 }
 
 /// The months that have been rolled up, newest first.

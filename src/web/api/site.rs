@@ -17,6 +17,8 @@ pub(super) struct SiteView {
     name: String,
     /// An IANA name.
     timezone: Option<String>,
+    /// The first month of the fiscal year, 1 to 12.
+    year_starts: i8,
     /// A live KPI with less coverage than this is absent.
     min_coverage: f64,
     windows: Vec<&'static str>,
@@ -34,6 +36,8 @@ pub(super) struct SiteView {
 pub(super) struct SourceView {
     kind: &'static str,
     factor: Option<String>,
+    /// The day of the month on which its billing cycle starts.
+    billing_day: Option<i8>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -47,8 +51,12 @@ pub(super) struct Band {
 pub(super) async fn site(State(app): State<App>) -> Json<SiteView> {
     let site = app.snapshot().site.clone();
     let sources = site.wiring.sources.iter().map(|(name, source)| {
-        let (kind, factor) = (source.kind.name(), source.factor.clone());
-        (name.clone(), SourceView { kind, factor })
+        let view = SourceView {
+            kind: source.kind.name(),
+            factor: source.factor.clone(),
+            billing_day: site.calendar.billing_days().get(name).copied(),
+        };
+        (name.clone(), view)
     });
     let wiring = site.wiring.at(clock::now());
     let loads = (wiring.meters.values()).filter_map(|meter| Some(meter.load()?.0.clone()));
@@ -56,7 +64,8 @@ pub(super) async fn site(State(app): State<App>) -> Json<SiteView> {
         name: site.name.clone(),
         timezone: site.calendar.zone().iana_name().map(str::to_owned),
         min_coverage: site.min_coverage,
-        windows: Window::ALL.map(Window::name).into(),
+        windows: Window::of(&site.calendar).map(Window::name).collect(),
+        year_starts: site.calendar.first_month(),
         sources: sources.collect(),
         loads: loads.collect(),
         tenants: site.wiring.tenants.keys().cloned().collect(),

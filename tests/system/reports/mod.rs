@@ -4,6 +4,7 @@ mod closing;
 mod content;
 mod corrected;
 mod formats;
+mod periods;
 mod rollups;
 
 use crate::accounting::tenants::TENANTS;

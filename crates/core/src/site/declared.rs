@@ -139,7 +139,8 @@ pub enum FunctionalUnits {
     Monthly(f64),
 }
 
-/// What the site may emit: location-based CO₂e (ITU-T L.1450, clause 9).
+/// What the site may emit: location-based CO₂e (ITU-T L.1450, clause 9). Its years are fiscal years,
+/// each by the calendar year in which it starts.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub enum Budget {
     Yearly(Carbon),
@@ -165,12 +166,12 @@ impl Budget {
         }
     }
 
-    /// Each year's budget is spread evenly over its hours.
+    /// Each fiscal year's budget is spread evenly over its hours.
     pub fn of(self, span: Span, calendar: &Calendar) -> Carbon {
         let part = |month: Span| {
-            let date = calendar.date(month.from);
-            let share = span.within(month).length().hours() / calendar.year(date).length().hours();
-            self.of_year(date.year()) * share
+            let number = calendar.fiscal_year_number(month.from);
+            let year = calendar.fiscal_year_from(number);
+            self.of_year(number) * (span.within(month).length().hours() / year.length().hours())
         };
         calendar.months(span).map(part).sum()
     }
@@ -295,7 +296,7 @@ impl EuEed {
 #[derive(Debug, Clone, Default, Serialize)]
 pub struct EsrsE1 {
     /// By calendar year, in `currency`.
-    pub net_revenue: BTreeMap<i16, f64>,
+    pub net_revenue: BTreeMap<String, f64>,
     pub currency: Option<String>,
     /// The sources that fall under an emission trading scheme.
     pub ets_sources: Option<Vec<String>>,

@@ -10,9 +10,10 @@ mod meter;
 mod record;
 mod time;
 mod units;
+mod window;
 mod wiring;
 
-pub use calendar::{Calendar, Window};
+pub use calendar::Calendar;
 pub use dated::{Amendment, amend, value_at};
 pub use declared::{
     Allocation, AllocationMethod, Budget, Declarations, Design, Embodied, EsrsE1, EuEed, Facility,
@@ -23,6 +24,7 @@ pub use meter::{Asset, Direction, Load, Meter, MeterTimelines, Point, Role, Sens
 pub use record::{Record, RecordBody};
 pub use time::{Millis, Span, Step, Time};
 pub use units::{Amount, Carbon, Energy, Power, Quantity, Scale, Unit};
+pub use window::Window;
 pub use wiring::{
     Capacity, Carrier, Contract, ContractVolume, Refrigerant, Reuse, Source, SourceKind, Storage,
     Tenant, TenantTimelines, Unmetered, Wiring,

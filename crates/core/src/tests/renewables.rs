@@ -117,7 +117,7 @@ fn the_esrs_statement_has_the_energy_mix_and_the_gross_scopes() {
     site.source_mut("genset").efficiency = Some(0.4);
     let declared = &mut site.declared;
     (declared.embodied).insert("servers".into(), embodied(120.0, 2025, 4));
-    declared.esrs_e1.net_revenue.insert(2025, 1e6);
+    declared.esrs_e1.net_revenue.insert("2025".into(), 1e6);
     declared.esrs_e1.ets_sources = Some(vec!["genset".into()]);
     let halved = DCCM_YEAR.map(|(meter, kwh)| (meter, kwh / 2.0));
     Case::new(site)

@@ -20,7 +20,7 @@ pub fn read(root: &mut Table, site: &Site, facility: Facility) -> Result<Declara
         allocation: allocation::read(root, site)?,
         services: allocation::services(root, site, &machines)?,
         machines,
-        budget: standards::budget(root)?,
+        budget: standards::budget(root, &site.calendar)?,
         design: design::read(root, site)?,
         zero_carbon: standards::zero_carbon(root, site)?,
         eu_eed: standards::eu_eed(root, site)?,

@@ -3,11 +3,12 @@
 use crate::config::builtin::{self, GwpEdition};
 use crate::config::section::keys::{line, number, one_of, power};
 use cued_core::problem::Result;
-use cued_core::site::{Budget, Carbon, EsrsE1, EuEed, L1450, Quantity, Site, ZeroCarbon};
+use cued_core::site::{Budget, Calendar, Carbon, EsrsE1, EuEed, L1450, Quantity, Site, ZeroCarbon};
+use cued_parse::period;
 use cued_parse::table::{Node, Table};
 use cued_parse::value::{Placed, choice};
 
-pub fn budget(root: &mut Table) -> Result<Option<Budget>> {
+pub fn budget(root: &mut Table, calendar: &Calendar) -> Result<Option<Budget>> {
     if !root.has("budget") {
         return Ok(None);
     }
@@ -18,8 +19,8 @@ pub fn budget(root: &mut Table) -> Result<Option<Budget>> {
     );
     let yearly: Option<Carbon> = table.optional("yearly")?;
     let mut point = |year, amount| -> Result<(Option<i16>, Option<Carbon>)> {
-        let year = number(&mut table, year, 1990.0, 2100.0)?;
-        Ok((year.map(|year| year as i16), table.optional(amount)?))
+        let year = table.optional_with(year, |node| budget_year(&node, calendar))?;
+        Ok((year, table.optional(amount)?))
     };
     let (base, target) = (point("base_year", "base")?, point("target_year", "target")?);
     table.finish()?;
@@ -38,6 +39,20 @@ pub fn budget(root: &mut Table) -> Result<Option<Budget>> {
             ));
         }
     }))
+}
+
+/// A fiscal year, by its name or by the calendar year in which it starts.
+fn budget_year(node: &Node, calendar: &Calendar) -> Result<i16> {
+    let named = || {
+        let span = period::year("", node.text(), calendar).ok()?;
+        Some(f64::from(calendar.date(span.from).year()))
+    };
+    let year = node.clone().read::<f64>().ok().or_else(named);
+    let year = year.filter(|year| (1990.0..=2100.0).contains(year));
+    year.map(|year| year as i16).ok_or_else(|| {
+        (node.expected("a year from 1990 to 2100"))
+            .hint("write it as in 2020, or with site.year_starts as in \"2020/21\"")
+    })
 }
 
 pub fn zero_carbon(root: &mut Table, site: &Site) -> Result<ZeroCarbon> {
@@ -121,14 +136,15 @@ pub fn esrs_e1(root: &mut Table, site: &Site) -> Result<EsrsE1> {
         ..EsrsE1::default()
     };
     for (year, node) in table.section("net_revenue")?.into_entries() {
-        let year = year.parse().ok().filter(|year| (1990..2200).contains(year));
+        let year = period::year("", &year, &site.calendar).ok();
+        let year = year.and_then(|span| site.calendar.as_year(span));
         let revenue = node.clone().read::<f64>().ok();
         let revenue = revenue.filter(|revenue| (1.0..1e18).contains(revenue));
         declared
             .net_revenue
             .extend([year.zip(revenue).ok_or_else(|| {
                 (node.expected("a year's revenue, as a number"))
-                    .hint("write it as in net_revenue = { 2025 = 12000000 }")
+                    .hint("write it as in net_revenue = { 2025 = 12000000 }; a fiscal year, as in \"2025/26\", needs site.year_starts")
             })?]);
     }
     let listed: Option<Vec<Placed<String>>> = table.optional("ets_sources")?;

@@ -28,8 +28,9 @@ export interface Band {
 export interface Site {
   name: string;
   timezone: string | null;
+  year_starts: number;
   min_coverage: number;
-  sources: ByName<{ kind: string }>;
+  sources: ByName<{ kind: string; billing_day: number | null }>;
   loads: string[];
   tenants: string[];
   dccm_classes: Band[];

@@ -197,6 +197,7 @@ const WINDOWS = {
   "30d": "30 d",
   mtd: "Month",
   ytd: "Year",
+  fytd: "Fiscal year",
   "12mo": "12 mo",
 };
 
@@ -206,15 +207,12 @@ const WINDOWS = {
  * @param {Context} context
  * @param {string} usual
  */
-export function chooseWindow(page, { query, status }, usual) {
-  const name = Object.keys(WINDOWS).find((own) => own === query.get("window")) ?? usual;
+export function chooseWindow(page, { query, site, status }, usual) {
+  const windows = Object.entries(WINDOWS).filter(([own]) => own !== "fytd" || site.year_starts > 1);
+  const name = windows.find(([own]) => own === query.get("window"))?.[0] ?? usual;
   const links = choice(
     "Period",
-    Object.entries(WINDOWS).map(([own, text]) => [
-      text,
-      pageUrl(page, { window: own }),
-      own === name,
-    ]),
+    windows.map(([own, text]) => [text, pageUrl(page, { window: own }), own === name]),
   );
   // The window `now` holds amounts an hour.
   const [energy, mass] =

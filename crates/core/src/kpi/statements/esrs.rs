@@ -179,10 +179,13 @@ fn intensities(
 ) -> Vec<Fact> {
     let (span, calendar) = (inputs.period.span, &inputs.site.calendar);
     let (declared, date) = (&inputs.site.declared.esrs_e1, calendar.date(span.from));
-    let line = format!("net_revenue = {{ {} = NUMBER }}", date.year());
-    let revenue = declared.net_revenue.get(&date.year()).copied();
+    let whole_year = calendar.as_year(span);
+    let year = whole_year.clone().unwrap_or(date.year().to_string());
+    let quote = if year.contains('/') { "\"" } else { "" };
+    let line = format!("net_revenue = {{ {quote}{year}{quote} = NUMBER }}");
+    let revenue = declared.net_revenue.get(&year).copied();
     let revenue = missing.key(revenue, "The net revenue (paragraph 53)", "esrs_e1", &line);
-    let revenue = revenue.filter(|_| span == calendar.year(date));
+    let revenue = revenue.filter(|_| whole_year.is_some());
     let currency = declared.currency.as_deref().unwrap_or("EUR");
     let mut facts = vec![Fact::number(
         "net_revenue",

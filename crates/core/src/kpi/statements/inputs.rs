@@ -20,7 +20,7 @@ pub struct StatementInputs<'a> {
     pub levels: Vec<SensorSummary>,
     /// The same dates a year earlier, with their coverage.
     pub year_before: Option<(PeriodInventory, f64)>,
-    /// The calendar years from the budget's base year on.
+    /// The fiscal years from the budget's base year on.
     pub years: Vec<(i16, Figures)>,
 }
 

@@ -112,7 +112,7 @@ fn budget(inputs: &StatementInputs<'_>, document: &mut Document, missing: &mut M
     document.facts(title, missing.facts(Fact::tonnes, &figures));
     let rows = inputs.years.iter().map(|(year, figures)| {
         vec![
-            Fact::text("year", "Year", Some(year)),
+            Fact::text("year", "Year", Some(site.calendar.fiscal_year_name(*year))),
             Fact::tonnes(
                 "budget_t",
                 "Budget",

@@ -1,12 +1,14 @@
-// The site's months and years, each with its report and statements to download.
+// The site's years, and its months, quarters or bills, each with its report and statements to download.
 
 /** @import { History, Page, Paged, Rollup, Site, SiteStep, Tenant } from "../types.js" */
+/** @import { PeriodKind } from "../periods.js" */
 
 import { apiUrl, get, pageUrl, unhurried } from "../api.js";
 import { fill, h } from "../dom.js";
 import * as format from "../format.js";
+import { periodKinds } from "../periods.js";
 import { between, present } from "../series.js";
-import { card, coverage, heading, pageHead, state, table } from "../widgets.js";
+import { card, choice, coverage, heading, pageHead, state, table } from "../widgets.js";
 
 /** The API's limit for one range, less the year that its first step reaches back. */
 const LONGEST = 3_280 * format.DAY;
@@ -25,16 +27,18 @@ const STANDARDS = {
 
 /** @type {(context: { site: Site }) => Page} */
 export function reports({ site }) {
-  const [years, months, select] = [card(""), card(""), papers(site)];
+  const kinds = periodKinds(site);
+  const years = kinds.years.map((kind) => ({ kind, element: card(""), ask: unhurried(60) }));
+  const [parts, select] = [card(""), papers(site)];
   const head = pageHead(
     "Reports",
-    "To read, print and hand on. Months and years follow the site's calendar.",
+    "To read, print and hand on. Periods follow the site's calendar.",
     select,
   );
-  const [getYears, getMonths, getRollups] = [unhurried(60), unhurried(60), unhurried(60)];
+  const [getParts, getRollups] = [unhurried(60), unhurried(60)];
   let knowsFormerTenants = false;
   return {
-    element: h("div", "page", head, years, months),
+    element: h("div", "page", head, ...years.map((own) => own.element), parts),
     async refresh({ status, query, signal }) {
       if (!knowsFormerTenants) {
         /** @type {Paged<Tenant>} */
@@ -49,14 +53,27 @@ export function reports({ site }) {
       const end = present(status);
       const first = Date.parse(status.ledger.data?.from ?? status.started);
       const range = between(Math.min(Math.max(first, end - LONGEST), end - format.MINUTE), end);
-      /** @type {[History, History, Paged<Rollup>]} */
-      const [byYear, byMonth, rollups] = await Promise.all([
-        getYears("history", { ...range, step: "year" }, signal),
-        getMonths("history", { ...range, step: "month" }, signal),
+      const part = kinds.parts.find(({ step }) => step === query.get("by")) ?? kinds.parts[0];
+      const showYears = years.map(async ({ kind, element, ask }) => {
+        /** @type {History} */
+        const { points } = await ask("history", { ...range, step: kind.step }, signal);
+        fill(element, heading(kind.title), periods(kind, points, paper, []));
+      });
+      /** @type {[History, Paged<Rollup>, ...unknown[]]} */
+      const [byPart, rollups] = await Promise.all([
+        getParts("history", { ...range, step: part.step }, signal),
         getRollups("rollups", { limit: 120 }, signal),
+        ...showYears,
       ]);
-      fill(years, heading("Years"), periods("year", byYear.points, paper, []));
-      fill(months, heading("Months"), periods("month", byMonth.points, paper, rollups.items));
+      const links = choice(
+        "Kind of period",
+        kinds.parts.map((own) => [
+          own.title,
+          pageUrl("reports", { ...paper, by: own.step }),
+          own === part,
+        ]),
+      );
+      fill(parts, heading(part.title, links), periods(part, byPart.points, paper, rollups.items));
     },
   };
 }
@@ -81,17 +98,18 @@ function papers(site) {
 }
 
 /**
- * @param {"year" | "month"} kind
+ * @param {PeriodKind} kind
  * @param {SiteStep[]} steps
  * @param {Paper} paper
  * @param {Rollup[]} rollups
  */
 function periods(kind, steps, paper, rollups) {
   const rows = steps.map((step, index) => {
-    const key = format.localTime(step.from).slice(0, kind === "year" ? 4 : 7);
-    const name = kind === "year" ? key : format.month(step.from);
+    const key = kind.key(step.from);
+    const name = kind.name?.(step.from) ?? key;
     const link = h("a", { href: pageUrl("history", { from: step.from, to: step.to }) }, name);
-    const url = (/** @type {Paper} */ more) => apiUrl("report", { [kind]: key, ...paper, ...more });
+    const url = (/** @type {Paper} */ more) =>
+      apiUrl("report", { [kind.parameter]: key, ...paper, ...more });
     const rollup = rollups.find((own) => own.month === key);
     const restatement = { href: url({ format: "html", restated: "true" }), target: "_blank" };
     const mark = rollup?.restated
