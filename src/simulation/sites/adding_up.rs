@@ -5,84 +5,31 @@ use serde_json::Value;
 use super::site::{Data, SCORES, Site};
 use super::verdict::{Verdict, children, follow, near};
 
-/// Each total and its parts. A `*` stands for every row or name, and a `-` subtracts.
-const SUMS: &[(&str, &str)] = &[
-    // Loads and sources to the site.
-    (
-        "report.energy_kwh.excluded",
-        "report.energy_kwh.loads.office report.energy_kwh.loads.excluded",
-    ),
-    (
-        "report.emissions_kg.co2",
-        "report.loads.*.emissions_kg.co2 -report.excluded_kg.co2",
-    ),
-    (
-        "report.emissions_kg.co2e",
-        "report.loads.*.emissions_kg.co2e -report.excluded_kg.co2e",
-    ),
-    (
-        "report.emissions_kg.co2e",
-        "report.sources.*.emissions_kg.co2e",
-    ),
-    (
-        "report.emissions_kg.co2e_market",
-        "report.sources.*.emissions_kg.co2e_market",
-    ),
-    ("report.gross_kg.co2e", "report.sources.*.gross_kg.co2e"),
-    (
-        "report.gross_kg.co2e",
-        "report.emissions_kg.co2e report.exported_kg.co2e report.excluded_kg.co2e report.storage.*.closing_co2e_kg -report.storage.*.opening_co2e_kg",
-    ),
-    (
-        "report.gross_kg.co2e",
-        "report.scopes.scope_1_kg report.scopes.scope_2_kg",
-    ),
-    (
-        "report.scopes.scope_3_kg",
-        "report.scopes.upstream_kg report.scopes.embodied_kg",
-    ),
-    ("report.cue.category_1", "report.pcue.*.category_1"),
-    ("report.cue.category_2", "report.pcue.*.category_2"),
-    // A statement's lines to its total.
-    ("dccm.ec_mwh", "dccm.sources.*.ec_mwh"),
-    ("dccm.ce_t", "dccm.sources.*.ce_t"),
-    (
-        "zero-carbon.e_ce_t",
-        "zero-carbon.e_bur_t zero-carbon.e_pe_t zero-carbon.e_ph_t zero-carbon.e_r_t",
-    ),
-    (
-        "ghg-ict.co2e_kg",
-        "ghg-ict.fixed_kg ghg-ict.variable_kg ghg-ict.embodied_kg",
-    ),
-    (
-        "l1450.footprint_t",
-        "l1450.scaled_use_stage_t l1450.embodied_t",
-    ),
-    (
-        "eu-eed.e_res_tot_kwh",
-        "eu-eed.e_res_goo_kwh eu-eed.e_res_ppa_kwh eu-eed.e_res_os_kwh",
-    ),
-    (
-        "esrs-e1.total_mwh",
-        "esrs-e1.fossil_mwh esrs-e1.nuclear_mwh esrs-e1.renewable_mwh",
-    ),
-    (
-        "esrs-e1.fossil_mwh",
-        "esrs-e1.fossil_fuel_mwh esrs-e1.purchased_fossil_mwh",
-    ),
-    (
-        "esrs-e1.renewable_mwh",
-        "esrs-e1.renewable_fuel_mwh esrs-e1.purchased_renewable_mwh esrs-e1.self_generated_mwh",
-    ),
-    (
-        "esrs-e1.total_location_t",
-        "esrs-e1.scope_1_t esrs-e1.scope_2_location_t esrs-e1.scope_3_t",
-    ),
-    (
-        "esrs-e1.total_market_t",
-        "esrs-e1.scope_1_t esrs-e1.scope_2_market_t esrs-e1.scope_3_t",
-    ),
-];
+/// Each total and its parts. A `*` stands for every row or name, and a `-` subtracts. Within a
+/// line, every path lies in the document that is named first.
+const SUMS: &str = "\
+report: energy_kwh.excluded = energy_kwh.loads.office energy_kwh.loads.excluded
+report: emissions_kg.co2 = loads.*.emissions_kg.co2 -excluded_kg.co2
+report: emissions_kg.co2e = loads.*.emissions_kg.co2e -excluded_kg.co2e
+report: emissions_kg.co2e = sources.*.emissions_kg.co2e
+report: emissions_kg.co2e_market = sources.*.emissions_kg.co2e_market
+report: gross_kg.co2e = sources.*.gross_kg.co2e
+report: gross_kg.co2e = emissions_kg.co2e exported_kg.co2e excluded_kg.co2e storage.*.closing_co2e_kg -storage.*.opening_co2e_kg
+report: gross_kg.co2e = scopes.scope_1_kg scopes.scope_2_kg
+report: scopes.scope_3_kg = scopes.upstream_kg scopes.embodied_kg
+report: cue.category_1 = pcue.*.category_1
+report: cue.category_2 = pcue.*.category_2
+dccm: ec_mwh = sources.*.ec_mwh
+dccm: ce_t = sources.*.ce_t
+zero-carbon: e_ce_t = e_bur_t e_pe_t e_ph_t e_r_t
+ghg-ict: co2e_kg = fixed_kg variable_kg embodied_kg
+l1450: footprint_t = scaled_use_stage_t embodied_t
+eu-eed: e_res_tot_kwh = e_res_goo_kwh e_res_ppa_kwh e_res_os_kwh
+esrs-e1: total_mwh = fossil_mwh nuclear_mwh renewable_mwh
+esrs-e1: fossil_mwh = fossil_fuel_mwh purchased_fossil_mwh
+esrs-e1: renewable_mwh = renewable_fuel_mwh purchased_renewable_mwh self_generated_mwh
+esrs-e1: total_location_t = scope_1_t scope_2_location_t scope_3_t
+esrs-e1: total_market_t = scope_1_t scope_2_market_t scope_3_t";
 
 /// A key of the report, and the same in each of its hours, days and months.
 const OVER_TIME: [(&str, &str); 6] = [
@@ -95,85 +42,45 @@ const OVER_TIME: [(&str, &str); 6] = [
 ];
 
 pub fn check(site: &Site, verdict: &mut Verdict) {
-    for (total, parts) in SUMS {
-        adds_up(site, verdict, total, parts);
-    }
+    let mut sums = Vec::from_iter(SUMS.lines().map(String::from));
     // A load is still known while the supply is not.
     if !site.any(|meter| site.needs(meter) && !site.is_top_it(meter) && meter.has(Data::Unknown)) {
-        adds_up(
-            site,
-            verdict,
-            "report.energy_kwh.total",
-            "report.energy_kwh.loads.* -report.energy_kwh.excluded",
-        );
+        sums.push("report: energy_kwh.total = energy_kwh.loads.* -energy_kwh.excluded".into());
     }
+    let has_rows = |path: String| children(verdict.get(&path)).count() > 0;
+    // See `judge::market_tolerance`.
+    let is_approximate = site.has("battery") && !site.purchases.is_empty();
     for table in ["hours", "days", "months"] {
-        if children(&verdict.get("report")[table]).count() > 0 {
-            // See `judge::market_tolerance`.
-            let is_exact = |(key, _): &(&str, &str)| {
-                !(key.ends_with("market") && site.has("battery") && !site.purchases.is_empty())
-            };
-            for (whole, key) in OVER_TIME.into_iter().filter(is_exact) {
-                adds_up(
-                    site,
-                    verdict,
-                    &format!("report.{whole}"),
-                    &format!("report.{table}.*.{key}"),
-                );
+        for (whole, key) in OVER_TIME {
+            if has_rows(format!("report.{table}")) && !(is_approximate && key.ends_with("market")) {
+                sums.push(format!("report: {whole} = {table}.*.{key}"));
             }
         }
     }
-    tenants(site, verdict);
+    if !site.tenants.is_empty() {
+        sums.push("ghg-ict: co2e_kg = tenants.*.co2e_kg unallocated_kg".into());
+        sums.push("ghg-ict: it_kwh = tenants.*.it_kwh unassigned_it_kwh".into());
+    }
+    for tenant in site.tenants.iter().filter(|tenant| site.has_lease(tenant)) {
+        let name = tenant.name;
+        sums.push(format!(
+            "{name}: co2e_kg = fixed_kg variable_kg embodied_kg"
+        ));
+        sums.push(format!("{name}: co2e_kg = lines.*"));
+        if has_rows(format!("{name}.months")) {
+            let keys = ["it_kwh", "co2e_kg", "co2e_market_kg"];
+            sums.extend(keys.map(|key| format!("{name}: {key} = months.*.{key}")));
+        }
+    }
+    sums.iter().for_each(|sum| adds_up(site, verdict, sum));
+    for tenant in site.tenants.iter().filter(|tenant| !site.has_lease(tenant)) {
+        let path = format!("report.tenants.{}.co2e_kg", tenant.name);
+        if verdict.get(&path).as_f64() > Some(0.0) {
+            verdict.fault(&path, "is charged outside its lease".into());
+        }
+    }
     dccm_class(verdict);
     zero_carbon_score(verdict);
-}
-
-fn tenants(site: &Site, verdict: &mut Verdict) {
-    if !site.tenants.is_empty() {
-        adds_up(
-            site,
-            verdict,
-            "ghg-ict.co2e_kg",
-            "ghg-ict.tenants.*.co2e_kg ghg-ict.unallocated_kg",
-        );
-        adds_up(
-            site,
-            verdict,
-            "ghg-ict.it_kwh",
-            "ghg-ict.tenants.*.it_kwh ghg-ict.unassigned_it_kwh",
-        );
-    }
-    for tenant in &site.tenants {
-        let name = tenant.name;
-        if !site.period.clone().any(|step| tenant.lease.contains(&step)) {
-            if verdict
-                .get(&format!("report.tenants.{name}.co2e_kg"))
-                .as_f64()
-                > Some(0.0)
-            {
-                verdict.fault(name, "is charged outside its lease".into());
-            }
-            continue;
-        }
-        let total = format!("{name}.co2e_kg");
-        adds_up(
-            site,
-            verdict,
-            &total,
-            &format!("{name}.fixed_kg {name}.variable_kg {name}.embodied_kg"),
-        );
-        adds_up(site, verdict, &total, &format!("{name}.lines.*"));
-        if children(&verdict.get(name)["months"]).count() > 0 {
-            for key in ["it_kwh", "co2e_kg", "co2e_market_kg"] {
-                adds_up(
-                    site,
-                    verdict,
-                    &format!("{name}.{key}"),
-                    &format!("{name}.months.*.{key}"),
-                );
-            }
-        }
-    }
 }
 
 /// The figures at a path; None for one that is there without a value.
@@ -191,8 +98,10 @@ fn parts(value: &Value, path: &str) -> Vec<Option<f64>> {
 
 /// If a time lacks the grid's or the IT's meter, its own figures are absent, while a longer
 /// period holds what its other meters counted. Only then may a total exceed its parts.
-fn adds_up(site: &Site, verdict: &mut Verdict, total: &str, terms: &str) {
-    let Some(whole) = verdict.number(total) else {
+fn adds_up(site: &Site, verdict: &mut Verdict, line: &str) {
+    let (document, equation) = line.split_once(": ").unwrap();
+    let (total, terms) = equation.split_once(" = ").unwrap();
+    let Some(whole) = verdict.number(&format!("{document}.{total}")) else {
         return;
     };
     let (mut amounts, mut lacks_part) = (Vec::new(), false);
@@ -200,17 +109,14 @@ fn adds_up(site: &Site, verdict: &mut Verdict, total: &str, terms: &str) {
         let (sign, path) = term
             .strip_prefix('-')
             .map_or((1.0, term), |path| (-1.0, path));
-        let parts = parts(&verdict.documents, path);
+        let parts = parts(verdict.get(document), path);
         lacks_part |= parts.contains(&None);
         amounts.push(sign * parts.into_iter().flatten().sum::<f64>());
     }
     let sum = amounts.iter().sum();
     let is_excused = lacks_part && site.has_unusable_time() && sum < whole;
     if whole < -1e-7 || !(near(whole, sum) || is_excused) {
-        verdict.fault(
-            &format!("{total} = {terms}"),
-            format!("{whole} and {amounts:?}"),
-        );
+        verdict.fault(line, format!("{whole} and {amounts:?}"));
     }
 }
 
@@ -229,15 +135,8 @@ fn dccm_class(verdict: &mut Verdict) {
     let [cee, ae, rec] = ["dccm.cee", "dccm.ae", "dccm.rec"].map(|path| verdict.number(path));
     let (cee, ae) = (cee.unwrap_or(f64::NAN), ae.unwrap_or(f64::NAN));
     let product = cee * (1.0 - ae) * (1.0 - rec.unwrap_or(0.0));
-    follows(
-        verdict,
-        "dccm.cmp",
-        if product < 0.0 || cee == 0.0 {
-            0.0
-        } else {
-            product
-        },
-    );
+    let is_zero = product < 0.0 || cee == 0.0;
+    follows(verdict, "dccm.cmp", if is_zero { 0.0 } else { product });
     let class = verdict.number("dccm.cmp").map(|cmp| {
         let passed = [40.0, 100.0, 180.0, 280.0, 400.0, 540.0]
             .iter()

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::site::{
     BATTERY_EFFICIENCY, COGENERATION_EFFICIENCY, DIESEL, DISTRICT, Data, Dated,
     ELECTRIC_EQUIVALENT, EMBODIED_YEARS, Factor, GAS, GENERATOR_EFFICIENCY, GRID, Instrument,
-    LEAK_RATE, Meter, RESIDUAL_MIX, Role, SCORES, SERVICE_YEARS, Site, Volume,
+    LEAK_RATE, Meter, RESIDUAL_MIX, Role, SCORES, SERVICE_YEARS, Site, TANK_KWH, Volume,
 };
 
 pub fn text(site: &Site) -> String {
@@ -56,15 +56,8 @@ fn unit(meter: &Meter) -> &'static str {
     }
 }
 
-fn factor(
-    name: &str,
-    per: &str,
-    Factor {
-        co2,
-        co2e,
-        upstream,
-    }: Factor,
-) -> String {
+fn factor(name: &str, per: &str, factor: Factor) -> String {
+    let (co2, co2e, upstream) = (factor.co2, factor.co2e, factor.upstream);
     format!(
         "[factor.{name}]\nper = '{per}'\nco2 = '{co2} kg/kWh'\nco2e = '{co2e} kg/kWh'\nlifecycle = '{:.3} kg/kWh'",
         co2e + upstream
@@ -89,7 +82,7 @@ fn sources(site: &Site, lines: &mut Vec<String>) {
                 "[source.chp]\nkind = 'onsite'\nfactor = 'gas'\nefficiency = {COGENERATION_EFFICIENCY}"
             ),
             Role::Generator => format!(
-                "[source.genset]\nkind = 'backup'\nfactor = 'diesel'\nefficiency = {GENERATOR_EFFICIENCY}\n{}",
+                "[source.genset]\nkind = 'backup'\nfactor = 'diesel'\nefficiency = {GENERATOR_EFFICIENCY}\n{}\ncalorific_value = '10 kWh/L'",
                 factor("diesel", "fuel", DIESEL)
             ),
             Role::DistrictCooling => format!(
@@ -211,6 +204,22 @@ pub fn records(site: &Site) -> Vec<String> {
     if site.offsets_kg > 0.0 {
         let dates = dates(&(0..site.steps.len()));
         records.push(format!("offset --amount {}kg {dates}", site.offsets_kg));
+    }
+    let at = |step: usize| format!("--at {} --reason known", site.steps[step].from);
+    if let Some((step, kg)) = site.top_up {
+        records.push(format!(
+            "top-up --refrigerant circuit --amount {kg}kg {}",
+            at(step)
+        ));
+    }
+    if let Some(genset) = site.meter("genset").filter(|_| !site.tank.is_empty()) {
+        let litres = site.kwh(&genset.kw, site.tank.clone()) * TANK_KWH / 10.0;
+        for (step, litres) in [(site.tank.start, litres + 50.0), (site.tank.end, 50.0)] {
+            records.push(format!(
+                "tank-stock --tank genset --amount {litres}L {}",
+                at(step)
+            ));
+        }
     }
     for meter in &site.meters {
         let is_entered = |data: &Data| *data == Data::Entered;

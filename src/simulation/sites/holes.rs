@@ -5,7 +5,7 @@ use std::ops::Range;
 use fastrand::Rng;
 use jiff::SignedDuration;
 
-use super::site::{Data, Role, Site};
+use super::site::{Data, Meter, Role, Site};
 
 pub fn punch(site: &mut Site, random: &mut Rng) {
     match random.u8(..10) {
@@ -21,20 +21,15 @@ pub fn punch(site: &mut Site, random: &mut Rng) {
             generator_log(site);
         }
     }
-    (0..random.u8(..4)).for_each(|_| gap(site, random));
+    (0..random.u8(..4)).for_each(|_| gap(site, random, |name| name != "genset"));
     (0..random.u8(..4) / 2).for_each(|_| bill_or_correction(site, random));
-}
-
-fn is_whole(site: &Site, meter: usize) -> bool {
-    site.meters[meter]
-        .data
-        .iter()
-        .all(|data| *data == Data::Metered)
+    gap(site, random, |name| name == "genset");
 }
 
 /// Any meter that has all its data and passes a test.
 fn choose(site: &Site, random: &mut Rng, test: impl Fn(usize) -> bool) -> Option<usize> {
-    let meters = (0..site.meters.len()).filter(|meter| is_whole(site, *meter) && test(*meter));
+    let is_whole = |at: usize| site.meters[at].data.iter().all(|own| *own == Data::Metered);
+    let meters = (0..site.meters.len()).filter(|at| is_whole(*at) && test(*at));
     random.choice(Vec::from_iter(meters))
 }
 
@@ -86,15 +81,11 @@ fn rack_without_data(site: &mut Site, random: &mut Rng) {
 }
 
 fn generator_log(site: &mut Site) {
-    if let Some(generator) = site
-        .meters
-        .iter_mut()
-        .find(|meter| meter.name == "genset" && meter.highest_kw() > 0.0)
-    {
-        let steps = generator.data.iter_mut().zip(&generator.kw);
-        steps
-            .filter(|(_, kw)| **kw == 0.0)
-            .for_each(|(data, _)| *data = Data::Idle);
+    let has_run = |meter: &&mut Meter| meter.name == "genset" && meter.highest_kw() > 0.0;
+    if let Some(generator) = site.meters.iter_mut().find(has_run) {
+        for step in (0..generator.kw.len()).filter(|step| generator.kw[*step] == 0.0) {
+            generator.data[step] = Data::Idle;
+        }
     }
 }
 
@@ -131,16 +122,13 @@ fn bill_or_correction(site: &mut Site, random: &mut Rng) {
 }
 
 /// A gap that has a right estimate. A polled meter may also fall silent for good.
-fn gap(site: &mut Site, random: &mut Rng) {
+fn gap(site: &mut Site, random: &mut Rng, may_have: fn(&str) -> bool) {
     let last = site.steps.len() - usize::from(!site.polled);
     let from = random.usize(1..last);
     let steps = from..last.min(from + random.choice([1, 1, 2, 4]).unwrap());
     // An estimate rests on the hour around it, or else on the day around it.
-    let reach = SignedDuration::from_hours(if site.hours(steps.clone()) > 1.0 {
-        25
-    } else {
-        1
-    });
+    let is_short = site.hours(steps.clone()) <= 1.0;
+    let reach = SignedDuration::from_hours(if is_short { 1 } else { 25 });
     let (start, end) = site.times(&steps);
     let is_near =
         |step: &usize| site.steps[*step].to > start - reach && site.steps[*step].from < end + reach;
@@ -149,12 +137,15 @@ fn gap(site: &mut Site, random: &mut Rng) {
             .filter(is_near)
             .all(|step| kw[step] == kw[from])
     };
-    // A silent generator is estimated from the site's balance, which must then be complete.
-    let has_balance =
-        !site.has_unmetered && !site.has_rough_gap() && !site.any(|meter| meter.has(Data::Unknown));
+    // A silent generator is estimated from the site's balance, which must be complete and metered.
+    let has_balance = !site.has_unmetered
+        && !site.has_rough_gap()
+        && !site.any(|meter| meter.has(Data::Unknown))
+        && !site.any(|meter| steps.clone().any(|step| meter.data[step] != Data::Metered));
     let meter = choose(site, random, |meter| {
         let meter = &site.meters[meter];
-        is_flat(&meter.kw) && is_flat(&meter.export_kw) && (has_balance || meter.name != "genset")
+        let has_estimate = is_flat(&meter.kw) && is_flat(&meter.export_kw);
+        may_have(meter.name) && has_estimate && (has_balance || meter.name != "genset")
     });
     if let Some(meter) = meter {
         site.meters[meter].data[steps].fill(Data::Gap);

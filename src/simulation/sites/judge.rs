@@ -6,13 +6,13 @@
 //! - An amount lies between that of the usable steps, that of all that is known, and the truth.
 //! - A ratio is that of one set of steps, in all of which the meters of both its sides are known.
 //! - Over a gap that hides a change, it lies between what its meter's lowest and highest
-//!   power would give.
+//!   power would give in each of its steps.
 
 use serde_json::Value;
 
-use super::figures::{Figure, Sums};
-use super::model::{Balance, Model, Reading};
-use super::site::{BATTERY_EFFICIENCY, DIESEL, Data, GENERATOR_EFFICIENCY, Meter, Role, Site};
+use super::figures::{self, Figure};
+use super::model::{Model, Reading};
+use super::site::{BATTERY_EFFICIENCY, DIESEL, Data, Meter, Site, TANK_KWH};
 use super::tenants;
 use super::verdict::{Verdict, children, near};
 
@@ -22,7 +22,7 @@ pub const APPROXIMATE: &str = "market-based figures within their stated limit";
 pub const MARKED: &str = "figures that are marked and within bounds";
 
 /// In kg: no source emits more for a kilowatt-hour than the generator.
-const DEAREST_KWH: f64 = DIESEL.co2e / GENERATOR_EFFICIENCY;
+const DEAREST_KWH: f64 = DIESEL.co2e * TANK_KWH;
 
 /// The figures of one reading of the site, without the steps in which some meters are unknown.
 struct Case {
@@ -31,59 +31,35 @@ struct Case {
     bounds_amounts: bool,
 }
 
-impl Case {
-    fn new(
-        model: &Model<'_>,
-        balances: &[Balance],
-        without: &[&Meter],
-        bounds_amounts: bool,
-    ) -> Self {
-        let is_known = |step: &&Balance| {
-            without
-                .iter()
-                .all(|meter| meter.data[step.step] != Data::Unknown)
-        };
-        let steps = Vec::from_iter(balances[model.site.period.clone()].iter().filter(is_known));
-        let tenants = tenants::figures(model.site, &steps);
-        let mut figures = Sums::new(model, balances, steps).figures();
-        figures.extend(tenants);
-        Self {
-            figures,
-            bounds_amounts,
-        }
-    }
-}
-
 /// The truth comes first.
 fn cases(site: &Site) -> Vec<Case> {
-    let unknown = Vec::from_iter(site.meters.iter().filter(|meter| meter.has(Data::Unknown)));
-    let readings: &[Reading] = match (site.has_rough_gap(), unknown.len()) {
-        (true, _) => &[Reading::True, Reading::Lowest, Reading::Highest],
-        (false, 0) => &[Reading::True],
-        (false, _) => &[Reading::True, Reading::Known],
-    };
+    let mut readings = vec![Reading::True];
+    if site.has_rough_gap() {
+        readings.extend([0, 1, 2, 3].map(|bits| Reading::Highest([bits & 1 != 0, bits & 2 != 0])));
+    } else if site.any(|meter| meter.has(Data::Unknown)) {
+        readings.push(Reading::Known);
+    }
     // A rack behind an IT meter is no reason to leave a step out.
-    let unknown = Vec::from_iter(
-        unknown
-            .into_iter()
-            .filter(|meter| site.it_at_racks || !meter.is_rack()),
-    );
+    let counts =
+        |meter: &&Meter| meter.has(Data::Unknown) && (site.it_at_racks || !meter.is_rack());
+    let unknown = Vec::from_iter(site.meters.iter().filter(counts));
     let mut cases = Vec::new();
     for reading in readings {
-        let model = Model {
-            site,
-            reading: *reading,
-        };
+        let model = Model { site, reading };
         let balances = model.balances();
         for subset in 0..1 << unknown.len() {
             let chosen = (0..unknown.len()).filter(|index| subset & (1 << index) != 0);
             let without = Vec::from_iter(chosen.map(|index| unknown[index]));
-            cases.push(Case::new(
-                &model,
-                &balances,
-                &without,
-                without.iter().all(|meter| site.needs(meter)),
-            ));
+            let is_known =
+                |step: &usize| without.iter().all(|own| own.data[*step] != Data::Unknown);
+            let steps = site.period.clone().filter(is_known);
+            let steps = Vec::from_iter(steps.map(|step| &balances[step]));
+            let mut figures = figures::of(&model, &steps);
+            figures.extend(tenants::figures(site, &steps));
+            cases.push(Case {
+                figures,
+                bounds_amounts: without.iter().all(|meter| site.needs(meter)),
+            });
         }
     }
     cases
@@ -156,28 +132,18 @@ fn judge(
     }
 }
 
-/// A limit that docs/methods/carbon.md states: what a battery gives back or loses, and what the offices
-/// take, is covered by contracts at an average share. Only that energy may be priced wrongly.
+/// A limit that docs/methods/carbon.md states: what a battery gives back or loses is covered by
+/// contracts at the share of that time. Only that energy may be priced wrongly.
 fn market_tolerance(site: &Site, path: &str) -> f64 {
     let is_net = path.ends_with("co2e_market_kg") || path == "report.emissions_kg.co2e_market";
-    if !is_net || site.purchases.is_empty() {
-        return 0.0;
-    }
-    let is_averaged = |meter: &Meter, step: usize| match meter.role.at(step) {
-        Role::Load("office") => path.ends_with("co2e_market_kg"),
-        role => role == Role::Battery,
-    };
-    let kwh = |meter: &Meter| {
-        site.kwh(
-            &meter.kw,
-            site.period.clone().filter(|step| is_averaged(meter, *step)),
-        )
-    };
-    let charged = site.meter("battery").map_or(0.0, |battery| {
-        site.kwh(&battery.export_kw, site.period.clone())
-    });
-    let lost = charged * (1.0 - BATTERY_EFFICIENCY);
-    DEAREST_KWH * (lost + site.meters.iter().map(kwh).sum::<f64>())
+    let battery = site
+        .meter("battery")
+        .filter(|_| is_net && !site.purchases.is_empty());
+    battery.map_or(0.0, |battery| {
+        let [out, charged] =
+            [&battery.kw, &battery.export_kw].map(|kw| site.kwh(kw, site.period.clone()));
+        DEAREST_KWH * (out + charged * (1.0 - BATTERY_EFFICIENCY))
+    })
 }
 
 /// The document that a path leads into, and the rows and objects on the way.

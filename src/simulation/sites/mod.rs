@@ -1,7 +1,8 @@
 //! Random sites with random holes: the real config loader, ledger, queries and statements, judged
 //! by a model that shares no code with them.
 //!
-//! Only [`product`] uses cued. A seed decides a site, and `CUED_SIMULATION_SEED` repeats it.
+//! Only [`product`] uses cued. A seed decides a site, and `CUED_SIMULATION_SEED` repeats one,
+//! or a range such as `0..1000`.
 
 mod adding_up;
 mod config;
@@ -22,7 +23,7 @@ use std::sync::Mutex;
 use self::verdict::Verdict;
 
 /// How often each thing was met, by name.
-type Census = BTreeMap<&'static str, u64>;
+type Census = BTreeMap<String, u64>;
 
 fn judge_site(seed: u64) -> Verdict {
     let site = random::site(seed);
@@ -30,7 +31,7 @@ fn judge_site(seed: u64) -> Verdict {
     judge::figures(&site, &mut verdict);
     quality::check(&site, &mut verdict);
     adding_up::check(&site, &mut verdict);
-    site.features().for_each(|name| verdict.count(name));
+    site.features().iter().for_each(|name| verdict.count(name));
     verdict
 }
 
@@ -38,18 +39,18 @@ fn judge_site(seed: u64) -> Verdict {
 #[derive(Default)]
 struct Tally {
     census: Census,
-    failed: u64,
-    /// By what is wrong: how often, and its smallest site's size, seed and fault.
-    faults: BTreeMap<String, (u64, (usize, u64, String))>,
+    /// By kind, which is a site's first fault: how many sites, and the smallest one's size, seed
+    /// and faults.
+    kinds: BTreeMap<String, (u64, (usize, u64, String))>,
 }
 
 impl Tally {
     fn add(&mut self, seed: u64, verdict: Verdict) {
-        self.failed += u64::from(!verdict.faults.is_empty());
-        let size = verdict.census.len();
-        for (subject, fault) in verdict.faults {
-            let case = (size, seed, fault);
-            let (count, smallest) = self.faults.entry(subject).or_insert((0, case.clone()));
+        if let Some((kind, _)) = verdict.faults.first() {
+            let faults =
+                (verdict.faults.iter()).map(|(subject, fault)| format!("\n  {subject}: {fault}"));
+            let case = (verdict.census.len(), seed, faults.collect::<String>());
+            let (count, smallest) = self.kinds.entry(kind.clone()).or_insert((0, case.clone()));
             (*count, *smallest) = (*count + 1, case.min(smallest.clone()));
         }
         for (name, count) in verdict.census {
@@ -58,26 +59,27 @@ impl Tally {
     }
 
     fn assert_no_faults(&self) {
-        let mut faults = Vec::from_iter(&self.faults);
-        faults.sort_by(|(_, one), (_, other)| one.1.cmp(&other.1));
-        for (subject, (count, (_, seed, fault))) in &faults {
-            println!("seed {seed}, and {count} in all: {subject}: {fault}");
+        for (kind, (count, (_, seed, faults))) in &self.kinds {
+            println!("{count} sites fail at {kind}. The smallest has the seed {seed}:{faults}");
         }
-        if let Some((_, (_, (_, seed, _)))) = faults.first() {
-            let (failed, site) = (self.failed, random::site(*seed));
-            let config = config::text(&site);
-            panic!(
-                "{failed} sites failed. The smallest is CUED_SIMULATION_SEED={seed}:\n{config}\n{site}"
-            );
+        if let Some((_, seed, _)) = self.kinds.values().map(|(_, case)| case).min() {
+            let site = random::site(*seed);
+            let (config, records) = (config::text(&site), config::records(&site).join("\n"));
+            panic!("The smallest is CUED_SIMULATION_SEED={seed}:\n{config}\n{site}{records}");
         }
     }
 }
 
-/// Judges every site before it fails, so that each fault is shown on its smallest site.
+/// Judges every site before it fails, so that each kind of fault is shown on its smallest site.
 fn judge_sites(sites: u64, threads: usize) {
     let only = std::env::var("CUED_SIMULATION_SEED").ok();
-    let only: Option<u64> = only.map(|seed| seed.parse().unwrap());
-    let seeds = Mutex::new(only.map_or(0..sites, |seed| seed..seed + 1));
+    let seeds = Mutex::new(
+        match only.as_deref().map(|only| (only, only.split_once(".."))) {
+            None => 0..sites,
+            Some((_, Some((from, to)))) => from.parse().unwrap()..to.parse().unwrap(),
+            Some((seed, None)) => seed.parse().map(|seed: u64| seed..seed + 1).unwrap(),
+        },
+    );
     let next_seed = || seeds.lock().unwrap().next();
     let tally = Mutex::new(Tally::default());
     let work = || {
@@ -85,7 +87,11 @@ fn judge_sites(sites: u64, threads: usize) {
             // The thread's name puts the seed into any panic.
             let thread = std::thread::Builder::new().name(format!("CUED_SIMULATION_SEED={seed}"));
             let run = thread.spawn(move || judge_site(seed));
-            let verdict = run.unwrap().join().expect("a site failed");
+            let verdict = run.unwrap().join().unwrap_or_else(|_| {
+                let mut verdict = Verdict::new(Default::default());
+                verdict.fault("a panic", "see above".into());
+                verdict
+            });
             tally.lock().unwrap().add(seed, verdict);
         }
     };
@@ -100,10 +106,10 @@ fn judge_sites(sites: u64, threads: usize) {
 
 /// A run would prove nothing if it met no holes, or if most figures were excused.
 fn assert_met_everything(census: &Census) {
-    for name in site::FEATURES.map(|(name, _)| name) {
+    for name in site::FEATURES.split_whitespace() {
         assert!(census.contains_key(name), "no site with {name}");
     }
-    let count = |name| census.get(name).copied().unwrap_or(0);
+    let count = |name: &str| census.get(name).copied().unwrap_or(0);
     let excused = count(judge::ABSENT) + count(judge::MARKED) + count(judge::APPROXIMATE);
     assert!(count(judge::RIGHT) > 3 * excused, "{census:?}");
 }

@@ -5,8 +5,8 @@ use std::ops::{Add, Index, Mul, Sub};
 
 use super::site::{
     BATTERY_EFFICIENCY, COGENERATION_EFFICIENCY, DIESEL, DISTRICT, Data, ELECTRIC_EQUIVALENT,
-    Factor, GAS, GENERATOR_EFFICIENCY, GRID, GWP, LEAK_RATE, Meter, RESIDUAL_MIX, Role, Site,
-    Volume,
+    EMBODIED_YEARS, Factor, GAS, GENERATOR_EFFICIENCY, GRID, GWP, LEAK_RATE, Meter, RESIDUAL_MIX,
+    Role, Site, TANK_KWH, Volume,
 };
 
 /// What travels with energy, in kWh or kg.
@@ -17,7 +17,8 @@ pub enum Part {
     /// Of electricity alone, as in category 1 of ISO/IEC 30134-8.
     Co2,
     Co2e,
-    Market,
+    /// CO₂e at the residual mix, before any purchase.
+    Residual,
     Upstream,
     /// CO₂e at the declared factors, whatever a series says.
     Declared,
@@ -40,18 +41,15 @@ use Part::*;
 pub struct Lot([f64; CogenerationLoss as usize + 1]);
 
 impl Lot {
-    fn with(mut self, part: Part, amount: f64) -> Self {
-        self.0[part as usize] += amount;
+    fn with(mut self, parts: &[(Part, f64)]) -> Self {
+        (parts.iter()).for_each(|(part, amount)| self.0[*part as usize] += amount);
         self
     }
 
     /// So much of its energy.
     fn portion(self, kwh: f64) -> Self {
-        self * if self[Kwh] > 0.0 {
-            kwh / self[Kwh]
-        } else {
-            0.0
-        }
+        let share = kwh / self[Kwh];
+        self * if self[Kwh] > 0.0 { share } else { 0.0 }
     }
 }
 
@@ -90,10 +88,16 @@ pub enum Reading {
     True,
     /// What is unknown is left out.
     Known,
-    /// The rough gap is filled with its meter's lowest power.
-    Lowest,
-    /// The rough gap is filled with its meter's highest power.
-    Highest,
+    /// Each of the rough gap's two steps has its meter's highest power, or else its lowest.
+    Highest([bool; 2]),
+}
+
+/// Who takes the grid's energy, in the order in which a volume that was bought covers them.
+#[derive(Clone, Copy)]
+pub enum Taker {
+    DataCentre,
+    Offices,
+    Excluded,
 }
 
 /// One step's accounts.
@@ -116,63 +120,77 @@ pub struct Balance {
     /// What the battery held at the start, and at the end.
     pub stock: [Lot; 2],
     pub refrigerant_kg: f64,
+    pub embodied_kg: f64,
+    /// By purchase, the share that it covers of each of [`Self::grid_by_taker`].
+    pub covered: Vec<[f64; 4]>,
+    /// What they all save on a kilowatt-hour of each, in kg.
+    saving: [f64; 4],
 }
 
 impl Balance {
     pub fn load(&self, name: &str) -> f64 {
-        self.loads
-            .iter()
-            .filter(|(load, _)| *load == name)
-            .map(|(_, kwh)| kwh)
-            .sum()
+        let own = self.loads.iter().filter(|(load, _)| *load == name);
+        own.map(|(_, kwh)| kwh).sum()
+    }
+
+    pub fn outside(&self) -> f64 {
+        self.load("office") + self.load("excluded")
     }
 
     /// The part of the sources' energy that goes with some loads' electricity. It counts when it
     /// is drawn or generated, even if a battery then holds it.
-    fn drawn_for(&self, kwh: f64, part: Part) -> f64 {
-        let all: f64 = self
-            .loads
-            .iter()
-            .filter(|(load, _)| *load != "storage")
-            .map(|(_, kwh)| kwh)
-            .sum();
-        self.fresh[part] * if all > 0.0 { (kwh / all).min(1.0) } else { 1.0 }
+    pub fn drawn_for(&self, kwh: f64, part: Part) -> f64 {
+        let all = self.loads.iter().map(|(_, kwh)| kwh).sum::<f64>() - self.load("storage");
+        self.fresh[part] * if all > 0.0 { (kwh / all).min(1.0) } else { 0.0 }
     }
 
-    /// What the data centre and its offices took from the sources.
-    pub fn drawn_with_offices(&self, part: Part) -> f64 {
-        let excluded = self.drawn_for(self.load("excluded"), part);
-        self.fresh[part] - excluded + self.source("district")[part]
-    }
-
-    /// What the data centre took from the sources.
+    /// What the data centre took of the sources' electricity.
     pub fn drawn(&self, part: Part) -> f64 {
-        let outside = self.drawn_for(self.load("excluded") + self.load("office"), part);
-        self.fresh[part] - outside + self.source("district")[part]
+        self.fresh[part] - self.drawn_for(self.outside(), part)
     }
 
-    /// Without what only passed from one feed to the other.
-    pub fn grid_used(&self) -> f64 {
-        self.source("grid")[Kwh] - self.exported[GridKwh]
+    /// For each [`Taker`], and then what only passed from one feed to the other.
+    pub fn grid_by_taker(&self) -> [f64; 4] {
+        let excluded = self.drawn_for(self.load("excluded"), GridKwh);
+        let offices = self.drawn_for(self.outside(), GridKwh) - excluded;
+        [
+            self.drawn(GridKwh),
+            offices,
+            excluded,
+            self.exported[GridKwh],
+        ]
     }
 
-    pub fn offices(&self, part: Part) -> f64 {
-        self.mix[part] * self.load("office")
+    pub fn inside_market(&self) -> f64 {
+        self.inside[Residual] - self.inside[GridKwh] * self.saving[0]
+    }
+
+    pub fn gross_market(&self) -> f64 {
+        let savings = self.grid_by_taker().into_iter().zip(self.saving);
+        self.gross(Residual) - savings.map(|(kwh, kg)| kwh * kg).sum::<f64>()
+    }
+
+    /// The energy of the data centre and its offices: location-based, market-based, and over its
+    /// life cycle.
+    pub fn to_allocate(&self) -> [f64; 3] {
+        let offices = self.mix * self.load("office");
+        let both = self.inside + offices;
+        let market = self.inside_market() + offices[Residual] - offices[GridKwh] * self.saving[1];
+        [both[Co2e], market, both[Co2e] + both[Upstream]]
     }
 
     pub fn source(&self, name: &str) -> Lot {
-        self.sources
-            .iter()
-            .find(|(source, _)| *source == name)
-            .unwrap()
-            .1
+        self.sources.iter().find(|own| own.0 == name).unwrap().1
+    }
+
+    pub fn gross(&self, part: Part) -> f64 {
+        self.sources.iter().map(|(_, lot)| lot[part]).sum()
     }
 
     pub fn read(&self, site: &Site, test: impl Fn(&Meter) -> bool) -> f64 {
         let meters = site.meters.iter().zip(&self.kwh);
         meters
-            .filter(|(meter, _)| test(meter))
-            .map(|(_, kwh)| kwh)
+            .map(|(meter, kwh)| f64::from(test(meter)) * kwh)
             .sum()
     }
 }
@@ -189,96 +207,79 @@ impl Model<'_> {
 
     /// Forward, and exported.
     fn kwh(&self, meter: &Meter, step: usize) -> [f64; 2] {
+        let is_rough = |step: usize| meter.data[step] == Data::RoughGap;
         let kw = match self.reading {
-            Reading::Lowest if meter.data[step] == Data::RoughGap => meter.lowest_kw(),
-            Reading::Highest if meter.data[step] == Data::RoughGap => meter.highest_kw(),
+            Reading::Highest(high) if is_rough(step) && high[usize::from(is_rough(step - 1))] => {
+                meter.highest_kw()
+            }
+            Reading::Highest(_) if is_rough(step) => meter.lowest_kw(),
             _ => meter.kw[step],
         };
-        let hours = if self.lacks(meter, step) {
-            0.0
-        } else {
-            self.site.steps[step].hours
-        };
-        [
-            kw * hours,
-            meter.export_kw.get(step).unwrap_or(&0.0) * hours,
-        ]
+        let hours = self.site.steps[step].hours * f64::from(!self.lacks(meter, step));
+        [kw, *meter.export_kw.get(step).unwrap_or(&0.0)].map(|kw| kw * hours)
     }
 
     fn total(&self, role: Role, step: usize) -> [f64; 2] {
-        let meters = self
-            .site
-            .meters
-            .iter()
-            .filter(|meter| meter.role.first == role);
+        let meters = self.site.meters.iter().filter(|own| own.role.first == role);
         let amounts = meters.map(|meter| self.kwh(meter, step));
         amounts.fold([0.0; 2], |sum, own| [sum[0] + own[0], sum[1] + own[1]])
     }
 
-    /// The share of the grid's energy that each purchase covers. It is constant within its dates.
-    fn covered(&self, step: usize) -> Vec<f64> {
-        let (mut shares, mut left) = (Vec::new(), 1.0);
+    /// Within its dates, a purchase covers a constant share of each taker's energy.
+    fn buy(&self, balances: &mut [Balance]) {
         for purchase in &self.site.purchases {
-            let drawn = purchase
-                .steps
-                .clone()
-                .map(|step| self.total(Role::Grid, step)[0]);
-            let share = match purchase.volume {
-                _ if !purchase.steps.contains(&step) => 0.0,
-                Volume::Share(share) => share.min(left),
-                Volume::Kwh(kwh) => (kwh / drawn.sum::<f64>()).min(left),
-            };
-            left -= share;
-            shares.push(share);
+            let (mut shares, own) = ([0.0; 4], &balances[purchase.steps.clone()]);
+            let mut volume = purchase.volume;
+            for (taker, share) in shares.iter_mut().enumerate() {
+                let left = 1.0 - own[0].covered.iter().map(|own| own[taker]).sum::<f64>();
+                let drawn: f64 = own.iter().map(|step| step.grid_by_taker()[taker]).sum();
+                match &mut volume {
+                    Volume::Share(own) => *share = own.min(left),
+                    Volume::Kwh(kwh) if drawn > 0.0 => {
+                        *share = (*kwh / drawn).min(left);
+                        *kwh -= *share * drawn;
+                    }
+                    Volume::Kwh(_) => {}
+                }
+            }
+            for balance in &mut *balances {
+                let is_in = f64::from(purchase.steps.contains(&balance.step));
+                let saved = is_in * (self.grid(balance.step)[Residual] - purchase.factor);
+                (0..4).for_each(|taker| balance.saving[taker] += shares[taker] * saved);
+                balance.covered.push(shares.map(|share| share * is_in));
+            }
         }
-        shares
     }
 
     /// A kilowatt-hour from the grid.
     fn grid(&self, step: usize) -> Lot {
-        let (co2, co2e) = match self.site.steps[step].series {
-            Some(co2e) => (0.9 * co2e, co2e),
-            None => (GRID.co2, GRID.co2e),
-        };
-        let residual = if self.site.has_residual_mix {
-            RESIDUAL_MIX
-        } else {
-            co2e
-        };
-        let purchases = self.site.purchases.iter().zip(self.covered(step));
-        let saved: f64 = purchases
-            .map(|(purchase, share)| share * (residual - purchase.factor))
-            .sum();
-        let parts = [
-            (Kwh, 1.0),
-            (GridKwh, 1.0),
-            (Co2, co2),
-            (Co2e, co2e),
-            (Market, residual - saved),
-            (Upstream, GRID.upstream),
-            (Declared, GRID.co2e),
-            (Reference, GRID.co2e),
-        ];
-        parts
-            .into_iter()
-            .fold(Lot::default(), |lot, (part, amount)| lot.with(part, amount))
+        let series = self.site.steps[step].series;
+        let (co2, co2e) = series.map_or((GRID.co2, GRID.co2e), |co2e| (0.9 * co2e, co2e));
+        let residual = self.site.has_residual_mix.then_some(RESIDUAL_MIX);
+        Lot::default()
+            .with(&[(Kwh, 1.0), (GridKwh, 1.0), (Co2, co2), (Co2e, co2e)])
+            .with(&[
+                (Residual, residual.unwrap_or(co2e)),
+                (Upstream, GRID.upstream),
+            ])
+            .with(&[(Declared, GRID.co2e), (Reference, GRID.co2e)])
     }
 
     /// Each source's energy, and the fuel of them all.
     fn sources(&self, step: usize) -> ([(&'static str, Lot); 5], f64) {
         let output = |role| self.total(role, step)[0];
-        let lot = |kwh: f64, factor: Factor, of: f64| {
-            let lot = Lot::default()
-                .with(Kwh, kwh)
-                .with(Upstream, of * factor.upstream);
-            [Co2e, Market, Declared]
-                .into_iter()
-                .fold(lot, |lot, part| lot.with(part, of * factor.co2e))
+        let lot = |kwh: f64, factor: Factor, of: f64, reference: f64| {
+            Lot::default()
+                .with(&[
+                    (Kwh, kwh),
+                    (Upstream, of * factor.upstream),
+                    (Reference, reference),
+                ])
+                .with(&[Co2e, Residual, Declared].map(|part| (part, of * factor.co2e)))
         };
-        let burning = |kwh, factor: Factor, fuel: f64| {
-            lot(kwh, factor, fuel)
-                .with(Co2, fuel * factor.co2)
-                .with(Burnt, fuel * factor.co2e)
+        let burning = |kwh, factor: Factor, fuel: f64, reference| {
+            lot(kwh, factor, fuel, reference)
+                .with(&[(Co2, fuel * factor.co2), (Burnt, fuel * factor.co2e)])
         };
         let (solar, chp) = (output(Role::Solar), output(Role::Cogeneration));
         let gas = match self.site.meter("gas") {
@@ -286,44 +287,27 @@ impl Model<'_> {
             _ => chp / COGENERATION_EFFICIENCY,
         };
         let (backup, chill) = (output(Role::Generator), output(Role::DistrictCooling));
-        let (diesel, equivalent) = (backup / GENERATOR_EFFICIENCY, chill * ELECTRIC_EQUIVALENT);
+        let by_tank = self.site.tank.contains(&step).then_some(backup * TANK_KWH);
+        let diesel = by_tank.unwrap_or(backup / GENERATOR_EFFICIENCY);
+        let equivalent = chill * ELECTRIC_EQUIVALENT;
+        let solar = lot(solar, GRID, 0.0, solar * GRID.co2e).with(&[(SolarKwh, solar)]);
+        let chp = burning(chp, GAS, gas, chp * GRID.co2e).with(&[(CogenerationLoss, gas - chp)]);
+        let genset = burning(backup, DIESEL, diesel, diesel * DIESEL.co2e);
+        let district = lot(equivalent, DISTRICT, chill, equivalent * GRID.co2e);
         let sources = [
             ("grid", self.grid(step) * output(Role::Grid)),
-            (
-                "solar",
-                lot(solar, GRID, 0.0)
-                    .with(SolarKwh, solar)
-                    .with(Reference, solar * GRID.co2e),
-            ),
-            (
-                "chp",
-                burning(chp, GAS, gas)
-                    .with(CogenerationLoss, gas - chp)
-                    .with(Reference, chp * GRID.co2e),
-            ),
-            (
-                "genset",
-                burning(backup, DIESEL, diesel)
-                    .with(BackupKwh, backup)
-                    .with(Reference, diesel * DIESEL.co2e),
-            ),
-            (
-                "district",
-                lot(equivalent, DISTRICT, chill)
-                    .with(Piped, chill * DISTRICT.co2e)
-                    .with(Reference, equivalent * GRID.co2e),
-            ),
+            ("solar", solar),
+            ("chp", chp),
+            ("genset", genset.with(&[(BackupKwh, backup)])),
+            ("district", district.with(&[(Piped, chill * DISTRICT.co2e)])),
         ];
         (sources, gas + diesel)
     }
 
     /// The nearest meter upstream whose reading is known.
     fn known_above(&self, meter: &Meter, step: usize) -> Option<&Meter> {
-        let mut parents = meter
-            .parents
-            .at(step)
-            .iter()
-            .filter_map(|name| self.site.meter(name));
+        let names = meter.parents.at(step).iter();
+        let mut parents = names.filter_map(|name| self.site.meter(name));
         let known = parents.clone().find(|parent| !self.lacks(parent, step));
         known.or_else(|| parents.find_map(|parent| self.known_above(parent, step)))
     }
@@ -337,10 +321,8 @@ impl Model<'_> {
             };
             let kwh = self.kwh(meter, step)[0];
             loads.push((load, kwh));
-            if let Some(Role::Load(above)) = self
-                .known_above(meter, step)
-                .map(|above| above.role.at(step))
-            {
+            let above = self.known_above(meter, step);
+            if let Some(Role::Load(above)) = above.map(|above| above.role.at(step)) {
                 loads.push((above, -kwh));
             }
         }
@@ -353,12 +335,16 @@ impl Model<'_> {
         for step in 0..site.steps.len() {
             let (sources, fuel_kwh) = self.sources(step);
             // Exports leave from the grid's other feed first, then from the sources in this order.
-            let (mut exported, mut supply) = (Lot::default(), Lot::default());
+            let [mut exported, mut supply, mut tested] = [Lot::default(); 3];
             let mut to_export = self.total(Role::Grid, step)[1];
-            for (_, source) in &sources[..4] {
+            for (name, source) in &sources[..4] {
                 let leaving = source.portion(to_export.min(source[Kwh]));
                 to_export -= leaving[Kwh];
                 (exported, supply) = (exported + leaving, supply + *source - leaving);
+                // A standby generator runs for the data centre's sake, which keeps that carbon.
+                if *name == "genset" {
+                    tested = leaving.with(&[Kwh, BackupKwh].map(|part| (part, -leaving[part])));
+                }
             }
             let [discharge, charge] = self.total(Role::Battery, step);
             let (fresh, opening, released) = (supply, stock, stock.portion(discharge));
@@ -366,34 +352,38 @@ impl Model<'_> {
             let mix = supply.portion(1.0);
             stock = stock - released + mix * stored;
 
+            let mut loads = self.loads(step);
+            loads.push(("storage", charge - stored));
+            let explained: f64 = loads.iter().map(|(_, kwh)| kwh).sum();
+            loads.push(("unmetered", supply[Kwh] - stored - explained));
+            let (hours, years) = (
+                site.steps[step].hours,
+                site.steps[step].share_of_month / 12.0,
+            );
+            let leaked = match site.top_up {
+                Some((at, kg)) if step < at => kg * hours / site.hours(0..at),
+                _ => site.refrigerant_kg * LEAK_RATE * years,
+            };
             let mut balance = Balance {
                 step,
-                kwh: site
-                    .meters
-                    .iter()
-                    .map(|meter| self.kwh(meter, step)[0])
-                    .collect(),
-                loads: self.loads(step),
-                inside: Lot::default(),
+                kwh: Vec::from_iter(site.meters.iter().map(|meter| self.kwh(meter, step)[0])),
+                inside: supply + tested + sources[4].1,
                 stock: [opening, stock],
-                refrigerant_kg: site.refrigerant_kg * LEAK_RATE * GWP / 12.0
-                    * site.steps[step].share_of_month,
+                refrigerant_kg: leaked * GWP,
+                embodied_kg: site.embodied_kg * years / EMBODIED_YEARS,
+                covered: Vec::new(),
+                saving: [0.0; 4],
+                exported: exported - tested,
+                loads,
                 sources,
                 fuel_kwh,
-                exported,
                 fresh,
                 mix,
             };
-            balance.loads.push(("storage", charge - stored));
-            let explained: f64 = balance.loads.iter().map(|(_, kwh)| kwh).sum();
-            balance
-                .loads
-                .push(("unmetered", supply[Kwh] - stored - explained));
-            let outside = balance.load("office") + balance.load("excluded");
-            balance.inside =
-                supply - mix * (stored + outside).min(supply[Kwh]) + balance.source("district");
+            balance.inside = balance.inside - mix * (stored + balance.outside()).min(supply[Kwh]);
             balances.push(balance);
         }
+        self.buy(&mut balances);
         balances
     }
 }

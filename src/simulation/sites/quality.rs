@@ -27,26 +27,15 @@ pub fn check(site: &Site, verdict: &mut Verdict) {
             Role::Water(_) | Role::Reuse | Role::Gas | Role::Battery
         ),
     };
-    for document in [
-        "report",
-        "iso-30134-8",
-        "dccm",
-        "zero-carbon",
-        "ghg-ict",
-        "l1450",
-    ] {
+    for document in "report iso-30134-8 dccm zero-carbon ghg-ict l1450".split(' ') {
         of_document(site, document, &behind_pue, verdict);
     }
     let has_it = verdict.get("eu-eed.e_it_kwh").is_number();
     let of_return =
         |meter: &Meter| meter.role.first == Role::Grid || has_it && meter.is_ups_output();
     of_document(site, "eu-eed", &of_return, verdict);
-    of_document(
-        site,
-        "esrs-e1",
-        &|meter| meter.role.first == Role::Grid,
-        verdict,
-    );
+    let is_grid = |meter: &Meter| meter.role.first == Role::Grid;
+    of_document(site, "esrs-e1", &is_grid, verdict);
     of_tenants(site, verdict);
 }
 
@@ -118,13 +107,8 @@ fn of_meter(site: &Site, meter: &Meter, verdict: &mut Verdict) {
         }
     } else {
         let is_short = KINDS.iter().any(|(_, data)| kwh(site, meter, *data) > 0.0);
-        expect(
-            verdict,
-            &owner,
-            "metered",
-            0.0,
-            if is_short { known - 1e-4 } else { known },
-        );
+        let most = if is_short { known - 1e-4 } else { known };
+        expect(verdict, &owner, "metered", 0.0, most);
     }
 }
 
@@ -132,14 +116,7 @@ fn of_meter(site: &Site, meter: &Meter, verdict: &mut Verdict) {
 /// metered, is at least their energy of that kind over the energy of all meters.
 /// A kind that no meter has is zero.
 fn of_document(site: &Site, owner: &str, rests_on: &dyn Fn(&Meter) -> bool, verdict: &mut Verdict) {
-    let most = |meter: &Meter| {
-        meter
-            .kw
-            .iter()
-            .chain(&meter.export_kw)
-            .copied()
-            .fold(0.0, f64::max)
-    };
+    let most = |meter: &Meter| (meter.export_kw.iter().copied()).fold(meter.highest_kw(), f64::max);
     let all = site.meters.iter().map(most).sum::<f64>() * site.hours(site.period.clone());
     let has_unknown =
         site.any(|meter| meter.has(Data::Unknown) && (site.it_at_racks || !meter.is_rack()));
@@ -153,14 +130,8 @@ fn of_document(site: &Site, owner: &str, rests_on: &dyn Fn(&Meter) -> bool, verd
         let may_have = site.any(|meter| meter.has(data));
         if data == Data::Gap {
             let unusable = unknown_share(site, |meter| rests_on(meter) && site.needs(meter));
-            let may_have = may_have || has_unknown || site.has_rough_gap();
-            expect(
-                verdict,
-                owner,
-                kind,
-                share.max(unusable),
-                f64::from(may_have),
-            );
+            let most = f64::from(may_have || has_unknown || site.has_rough_gap());
+            expect(verdict, owner, kind, share.max(unusable), most);
         } else {
             expect(verdict, owner, kind, 0.0, f64::from(may_have));
         }

@@ -9,7 +9,7 @@ use jiff::{SignedDuration, ToSpan, ZonedDateTime};
 use super::holes;
 use super::site::{
     BATTERY_EFFICIENCY, COGENERATION_EFFICIENCY, Data, Dated, Instrument, Meter, Purchase, Role,
-    Site, Step, Tenant, Volume,
+    Site, Step, Tenant, Volume, add,
 };
 
 /// One seed in so many is a whole year, which costs as much as many short sites.
@@ -40,17 +40,8 @@ pub fn site(seed: u64) -> Site {
         seasons: seasons(&mut random, steps.len()),
         period: 0..steps.len(),
         steps,
-        polled: false,
-        it_at_racks: false,
-        has_unmetered: false,
-        meters: Vec::new(),
-        tenants: Vec::new(),
         method: "fixed-variable",
-        purchases: Vec::new(),
-        has_residual_mix: false,
-        refrigerant_kg: 0.0,
-        embodied_kg: 0.0,
-        offsets_kg: 0.0,
+        ..Site::default()
     };
     let richness = 0.1 + 0.6 * random.f64();
     let steadiness = random.choice([0.0, 0.3, 0.3, 1.0]).unwrap();
@@ -67,6 +58,7 @@ pub fn site(seed: u64) -> Site {
     builder.purchases();
     builder.declarations();
     holes::punch(&mut builder.site, &mut builder.random);
+    builder.records();
     builder.site
 }
 
@@ -124,12 +116,6 @@ fn seasons(random: &mut Rng, steps: usize) -> Vec<Range<usize>> {
     seasons
 }
 
-fn add(sum: &mut [f64], part: &[f64]) {
-    sum.iter_mut()
-        .zip(part)
-        .for_each(|(sum, part)| *sum += part);
-}
-
 impl Builder {
     fn maybe(&mut self) -> bool {
         self.random.f64() < self.richness
@@ -137,6 +123,10 @@ impl Builder {
 
     fn rarely(&mut self) -> bool {
         self.maybe() && self.random.bool()
+    }
+
+    fn one_of<T, const N: usize>(&mut self, options: [T; N]) -> T {
+        self.random.choice(options).unwrap()
     }
 
     fn between(&mut self, low: u32, high: u32) -> BySeason {
@@ -199,10 +189,7 @@ impl Builder {
         if self.rarely() {
             let (kw, step) = (self.between(10, 40), self.later_step());
             add(&mut demand, &kw);
-            let load = self
-                .random
-                .choice(["office", "excluded", "cooling"])
-                .unwrap();
+            let load = self.one_of(["office", "excluded", "cooling"]);
             self.meter("annex", Role::Load("lighting"), &kw).role.then =
                 Some((step, Role::Load(load)));
         }
@@ -249,11 +236,7 @@ impl Builder {
             };
             add(&mut output, &kw[..moved]);
             demand[moved..].copy_from_slice(&kw[moved..]);
-            let then = self
-                .site
-                .seasons
-                .get(moved)
-                .map(|season| (season.start, &[][..]));
+            let then = (self.site.seasons.get(moved)).map(|season| (season.start, &[][..]));
             self.meter("crac", Role::Load("cooling"), &kw).parents = Dated {
                 first: outputs,
                 then,
@@ -303,7 +286,8 @@ impl Builder {
             }
         }
         if self.maybe() {
-            let mut kw = self.part(demand, 10, 30);
+            let most = if self.rarely() { 130 } else { 30 };
+            let mut kw = self.part(demand, 10, most);
             kw.iter_mut()
                 .for_each(|kw| *kw *= f64::from(self.random.bool()));
             source(self, "genset", Role::Generator, &kw);
@@ -320,17 +304,12 @@ impl Builder {
         let mut export = Vec::from_iter(net.iter().map(|net| (-net).max(0.0)));
         if self.rarely() {
             let mut second = self.part(&import, 20, 60);
-            import
-                .iter_mut()
-                .zip(&second)
-                .for_each(|(first, second)| *first -= second);
-            // While one feed exports, the other still draws a little.
-            for (second, export) in second
-                .iter_mut()
-                .zip(&mut export)
-                .filter(|(_, kw)| **kw > 0.0)
-            {
-                (*second, *export) = (10.0, *export + 10.0);
+            for (season, second) in second.iter_mut().enumerate() {
+                import[season] -= *second;
+                // While one feed exports, the other still draws a little.
+                if export[season] > 0.0 {
+                    (*second, export[season]) = (10.0, export[season] + 10.0);
+                }
             }
             self.meter("feed-b", Role::Grid, &second);
         }
@@ -392,19 +371,9 @@ impl Builder {
                 operator,
             });
         }
-        // No standard says what share of a month belongs to a time without any tenant.
-        let tenants = &mut self.site.tenants;
-        if !(0..steps).all(|step| tenants.iter().any(|tenant| tenant.lease.contains(&step))) {
-            tenants[0].lease = 0..steps;
-        }
         // Racks come first among the meters, after the incomer. A third tenant may get none.
-        for index in 0..self
-            .site
-            .meters
-            .iter()
-            .filter(|meter| meter.is_rack())
-            .count()
-        {
+        let racks = self.site.meters.iter().filter(|meter| meter.is_rack());
+        for index in 0..racks.count() {
             let mut tenant = Dated::always(names.get(index).copied());
             if index >= names.len() && self.random.bool() {
                 tenant.first = Some(names[0]);
@@ -416,44 +385,30 @@ impl Builder {
             self.site.meters[index + 1].tenant = tenant;
         }
         if self.rarely() {
-            self.site.method = self.random.choice(["energy", "capacity"]).unwrap();
+            self.site.method = self.one_of(["energy", "capacity"]);
         }
     }
 
     /// One term or two, each with at most a contract and a certificate.
     fn purchases(&mut self) {
         let steps = self.site.steps.len();
-        // Whether a purchase covers what only passes from one feed to the other is left open.
-        if self.site.has("feed-b") && !self.site.meters[0].export_kw.is_empty() {
-            return;
-        }
         let cut = if self.maybe() {
             self.later_step()
         } else {
             steps
         };
         for steps in [0..cut, cut..steps] {
-            let feeds = self
-                .site
-                .meters
-                .iter()
-                .filter(|meter| meter.role.first == Role::Grid);
-            let drawn: f64 = feeds
-                .map(|feed| self.site.kwh(&feed.kw, steps.clone()))
-                .sum();
-            let contract = self
-                .random
-                .choice([Instrument::Ppa, Instrument::Tariff])
-                .unwrap();
+            let feeds = (self.site.meters.iter()).filter(|meter| meter.role.first == Role::Grid);
+            let drawn = feeds.map(|feed| self.site.kwh(&feed.kw, steps.clone()));
+            let drawn: f64 = drawn.sum();
+            let contract = self.one_of([Instrument::Ppa, Instrument::Tariff]);
             for instrument in [contract, Instrument::Certificate] {
                 if drawn == 0.0 || !self.maybe() {
                     continue;
                 }
                 let is_contract = instrument == contract;
-                let technology = self
-                    .random
-                    .choice(["wind", "solar", "hydro", "nuclear", "fossil"]);
-                let (technology, factor) = match technology.unwrap() {
+                let technology = self.one_of(["wind", "solar", "hydro", "nuclear", "fossil"]);
+                let (technology, factor) = match technology {
                     "fossil" if is_contract => ("fossil", 0.35),
                     "fossil" => ("biomass", 0.0),
                     "wind" if is_contract => ("wind", 0.011),
@@ -475,6 +430,23 @@ impl Builder {
                     factor,
                 });
             }
+        }
+    }
+
+    /// A top-up and a tank's burn are spread over the time for which the supply is known.
+    fn records(&mut self) {
+        let is_unknown = |meter: &Meter| meter.role.first == Role::Grid && meter.has(Data::Unknown);
+        if self.site.any(is_unknown) {
+            return;
+        }
+        if self.site.refrigerant_kg > 0.0 && self.random.bool() {
+            self.site.top_up = Some((self.later_step(), self.random.u8(1..9).into()));
+        }
+        let last = self.later_step();
+        let steps = self.random.usize(..last)..last;
+        let ran = |genset: &Meter| self.site.kwh(&genset.kw, steps.clone()) > 0.0;
+        if self.site.meter("genset").is_some_and(ran) && self.random.bool() {
+            self.site.tank = steps;
         }
     }
 

@@ -2,6 +2,7 @@
 //!
 //! Time is a row of steps. A step lies within one month, and nothing changes during it.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::ops::Range;
 
@@ -34,6 +35,8 @@ pub const RESIDUAL_MIX: f64 = 0.55;
 
 pub const COGENERATION_EFFICIENCY: f64 = 0.4;
 pub const GENERATOR_EFFICIENCY: f64 = 0.32;
+/// By the records of its tank, the fuel for each kilowatt-hour. That is worse than it declares.
+pub const TANK_KWH: f64 = 3.5;
 pub const BATTERY_EFFICIENCY: f64 = 0.9;
 pub const ELECTRIC_EQUIVALENT: f64 = 0.25;
 
@@ -44,6 +47,10 @@ pub const GWP: f64 = 1300.0;
 pub const EMBODIED_YEARS: f64 = 20.0;
 /// The declared scores of T/AIAC 004-2023, for management and for monitoring.
 pub const SCORES: [f64; 2] = [10.0, 2.0];
+
+pub fn add(sum: &mut [f64], part: &[f64]) {
+    (sum.iter_mut().zip(part)).for_each(|(sum, part)| *sum += part);
+}
 
 pub struct Step {
     pub from: Timestamp,
@@ -166,7 +173,7 @@ pub enum Instrument {
     Certificate,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Clone, Copy)]
 pub enum Volume {
     Share(f64),
     Kwh(f64),
@@ -188,6 +195,7 @@ impl Purchase {
     }
 }
 
+#[derive(Default)]
 pub struct Site {
     pub zone: &'static str,
     pub steps: Vec<Step>,
@@ -207,81 +215,21 @@ pub struct Site {
     pub purchases: Vec<Purchase>,
     pub has_residual_mix: bool,
     pub refrigerant_kg: f64,
+    /// The step at whose start so many kilograms are topped up.
+    pub top_up: Option<(usize, f64)>,
+    /// The steps between two readings of the generator's tank.
+    pub tank: Range<usize>,
     pub embodied_kg: f64,
     /// For the whole of its steps.
     pub offsets_kg: f64,
 }
 
-type Feature = (&'static str, fn(&Site) -> bool);
-
-/// What a site may have. A run must meet each.
-pub const FEATURES: [Feature; 35] = [
-    ("a whole year", |site| site.hours(0..site.steps.len()) > 8e3),
-    ("data outside the period", |site| {
-        site.period.len() < site.steps.len()
-    }),
-    ("polled meters", |site| site.polled),
-    ("2N", |site| site.has("ups-b-out")),
-    ("UPS losses", |site| site.has("ups-a-in")),
-    ("IT metered at the racks", |site| site.it_at_racks),
-    ("cooling behind a UPS", |site| site.has("crac")),
-    ("two feeds", |site| site.has("feed-b")),
-    ("storage", |site| site.has("battery")),
-    ("cogeneration", |site| site.has("chp")),
-    ("a fuel meter", |site| site.has("gas")),
-    ("solar", |site| site.has("solar")),
-    ("exports", |site| {
-        site.meters[0].export_kw.iter().any(|kw| *kw > 0.0)
-    }),
-    ("a generator", |site| site.has("genset")),
-    ("district cooling", |site| site.has("district")),
-    ("an office", |site| site.has("office")),
-    ("an excluded load", |site| site.has("shop")),
-    ("water", |site| site.has("water")),
-    ("reused heat", |site| site.has("heat")),
-    ("a contract", |site| {
-        site.buys(Instrument::Ppa) || site.buys(Instrument::Tariff)
-    }),
-    ("a certificate", |site| site.buys(Instrument::Certificate)),
-    ("a factor series", |site| {
-        site.steps.iter().any(|step| step.series.is_some())
-    }),
-    ("tenants", |site| !site.tenants.is_empty()),
-    ("a short lease", |site| {
-        site.tenants
-            .iter()
-            .any(|tenant| tenant.lease.len() < site.steps.len())
-    }),
-    ("a dated capacity", |site| {
-        site.tenants
-            .iter()
-            .any(|tenant| tenant.capacity_kw.then.is_some())
-    }),
-    ("a dated tenant", |site| {
-        site.any(|meter| meter.tenant.then.is_some())
-    }),
-    ("a dated load", |site| {
-        site.any(|meter| meter.role.then.is_some())
-    }),
-    ("a dated parent", |site| {
-        site.any(|meter| meter.parents.then.is_some())
-    }),
-    ("a bill", |site| site.any(|meter| meter.has(Data::Spread))),
-    ("a correction", |site| {
-        site.any(|meter| meter.has(Data::Entered))
-    }),
-    ("a gap", |site| site.any(|meter| meter.has(Data::Gap))),
-    ("a gap over a change", |site| site.has_rough_gap()),
-    ("a generator's log", |site| {
-        site.any(|meter| meter.has(Data::Idle))
-    }),
-    ("a rack without data", |site| {
-        site.any(|meter| meter.is_rack() && meter.has(Data::Unknown))
-    }),
-    ("another meter without data", |site| {
-        site.any(|meter| !meter.is_rack() && meter.has(Data::Unknown))
-    }),
-];
+/// What a site may have: meters by name, kinds of data, instruments and more. A run must meet each.
+pub const FEATURES: &str = "ups-b-out ups-a-in crac feed-b battery chp gas solar genset district \
+    office shop water heat Spread Entered Gap RoughGap Idle Ppa Tariff Certificate \
+    year part-reported polled it-at-racks exports exporting-generator passing-purchase series \
+    tenants short-lease vacancy dated-capacity dated-tenant dated-load dated-parent \
+    unknown-rack unknown-other top-up tank";
 
 impl Site {
     pub fn meter(&self, name: &str) -> Option<&Meter> {
@@ -300,10 +248,9 @@ impl Site {
         self.any(|meter| meter.has(Data::RoughGap))
     }
 
-    fn buys(&self, instrument: Instrument) -> bool {
-        self.purchases
-            .iter()
-            .any(|purchase| purchase.instrument == instrument)
+    /// Within the period that is reported on.
+    pub fn has_lease(&self, tenant: &Tenant) -> bool {
+        self.period.clone().any(|step| tenant.lease.contains(&step))
     }
 
     /// Whether E_IT is the sum of this meter and its like.
@@ -341,23 +288,45 @@ impl Site {
         (self.steps[steps.start].from, self.steps[steps.end - 1].to)
     }
 
-    pub fn features(&self) -> impl Iterator<Item = &'static str> {
-        FEATURES
-            .into_iter()
-            .filter(|(_, has)| has(self))
-            .map(|(name, _)| name)
+    #[rustfmt::skip]
+    pub fn features(&self) -> BTreeSet<String> {
+        let (steps, tenants) = (self.steps.len(), || self.tenants.iter());
+        let exports = &self.meters[0].export_kw;
+        let is_vacant = |step| tenants().all(|tenant| !tenant.lease.contains(&step));
+        let more = [
+            ("year", self.hours(0..steps) > 8e3),
+            ("part-reported", self.period.len() < steps),
+            ("polled", self.polled),
+            ("it-at-racks", self.it_at_racks),
+            ("exports", !exports.is_empty()),
+            ("exporting-generator", !exports.is_empty() && !self.has("solar")),
+            ("passing-purchase", !exports.is_empty() && self.has("feed-b") && !self.purchases.is_empty()),
+            ("series", self.steps.iter().any(|step| step.series.is_some())),
+            ("tenants", !self.tenants.is_empty()),
+            ("short-lease", tenants().any(|tenant| tenant.lease.len() < steps)),
+            ("vacancy", !self.tenants.is_empty() && (0..steps).any(is_vacant)),
+            ("dated-capacity", tenants().any(|tenant| tenant.capacity_kw.then.is_some())),
+            ("dated-tenant", self.any(|meter| meter.tenant.then.is_some())),
+            ("dated-load", self.any(|meter| meter.role.then.is_some())),
+            ("dated-parent", self.any(|meter| meter.parents.then.is_some())),
+            ("unknown-rack", self.any(|meter| meter.is_rack() && meter.has(Data::Unknown))),
+            ("unknown-other", self.any(|meter| !meter.is_rack() && meter.has(Data::Unknown))),
+            ("top-up", self.top_up.is_some()),
+            ("tank", !self.tank.is_empty()),
+        ];
+        let more = more.into_iter().filter(|(_, has)| *has).map(|(name, _)| name);
+        let names = self.meters.iter().map(|meter| meter.name).chain(more).map(String::from);
+        let data = self.meters.iter().flat_map(|meter| &meter.data).map(|data| format!("{data:?}"));
+        names.chain(data).chain(self.purchases.iter().map(|own| format!("{:?}", own.instrument))).collect()
     }
 }
 
-/// What the config does not show: a table of the steps, and the records.
+/// What the config does not show: a table of the steps.
 impl fmt::Display for Site {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (index, step) in self.steps.iter().enumerate() {
-            let mark = if self.period.contains(&index) {
-                "reported"
-            } else {
-                "outside"
-            };
+            let is_reported = self.period.contains(&index);
+            let mark = if is_reported { "reported" } else { "outside" };
             write!(out, "{} {} h, {mark}:", step.from, step.hours)?;
             for meter in &self.meters {
                 write!(out, " {}={}", meter.name, meter.kw[index])?;
@@ -373,19 +342,6 @@ impl fmt::Display for Site {
                 None => writeln!(out)?,
             }
         }
-        for purchase in &self.purchases {
-            let Purchase {
-                instrument,
-                steps,
-                volume,
-                technology,
-                ..
-            } = purchase;
-            writeln!(
-                out,
-                "{instrument:?} of {technology}: {volume:?} in steps {steps:?}"
-            )?;
-        }
-        writeln!(out, "offsets: {} kg", self.offsets_kg)
+        Ok(())
     }
 }

@@ -1,55 +1,49 @@
 //! Shares a site's emissions among its tenants, month by month (GHG Protocol ICT Sector Guidance,
 //! 4.6.1).
 
-use super::figures::{Figure, embodied_kg};
+use super::figures::Figure;
 use super::model::Balance;
-use super::model::Part::{self, Co2e, Market, Upstream};
-use super::site::{Data, Meter, Site, Tenant};
+use super::site::{Data, Meter, Site, Tenant, add};
 
 /// What one tenant is charged.
 #[derive(Clone, Copy, Default)]
 struct Charge {
     it_kwh: f64,
-    co2e: f64,
-    market: f64,
-    lifecycle: f64,
+    /// On the bases of [`Balance::to_allocate`].
+    kg: [f64; 3],
     /// How far the meters leave its energy and its emissions open.
     open_kwh: f64,
     open_kg: f64,
 }
 
 /// What is nobody's is shared among those who are there between two such changes.
-fn wiring_changes(site: &Site, step: usize) -> bool {
+fn begins_stretch(site: &Site, step: usize) -> bool {
     let changes = |tenant: &Tenant| {
         [tenant.lease.start, tenant.lease.end].contains(&step)
             || tenant.capacity_kw.changes_at(step)
     };
+    let is_unknown = |meter: &Meter, step: usize| meter.data[step] == Data::Unknown;
     site.tenants.iter().any(changes)
         || site.any(|meter| {
             meter.role.changes_at(step)
                 || meter.parents.changes_at(step)
                 || meter.tenant.changes_at(step)
+                || meter.is_rack() && is_unknown(meter, step) != is_unknown(meter, step - 1)
         })
 }
 
 fn shares(weights: &[f64]) -> Vec<f64> {
     let total: f64 = weights.iter().sum();
-    weights
-        .iter()
-        .map(|weight| if total > 0.0 { weight / total } else { 0.0 })
-        .collect()
+    let share = |weight: &f64| if total > 0.0 { weight / total } else { 0.0 };
+    weights.iter().map(share).collect()
 }
 
 /// Each tenant's capacity times its time.
 fn capacities(site: &Site, steps: &[&Balance]) -> Vec<f64> {
     let capacity = |tenant: &Tenant| {
-        let leased = steps
-            .iter()
-            .map(|step| step.step)
-            .filter(|step| tenant.lease.contains(step));
-        leased
-            .map(|step| tenant.capacity_kw.at(step) * site.steps[step].hours)
-            .sum::<f64>()
+        let leased = steps.iter().filter(|at| tenant.lease.contains(&at.step));
+        let each = leased.map(|at| tenant.capacity_kw.at(at.step) * site.steps[at.step].hours);
+        each.sum::<f64>()
     };
     site.tenants.iter().map(capacity).collect()
 }
@@ -67,9 +61,7 @@ fn it_energy(site: &Site, balance: &Balance) -> ItEnergy {
     let (step, it) = (balance.step, balance.load("it"));
     let racks = || site.meters.iter().filter(|meter| meter.is_rack());
     let kwh = |racks: &mut dyn Iterator<Item = &Meter>| {
-        racks
-            .map(|rack| rack.kw[step] * site.steps[step].hours)
-            .sum::<f64>()
+        site.steps[step].hours * racks.map(|rack| rack.kw[step]).sum::<f64>()
     };
     let unexplained = (it - kwh(&mut racks())).max(0.0);
     let unassigned = unexplained + kwh(&mut racks().filter(|rack| rack.tenant.at(step).is_none()));
@@ -79,16 +71,11 @@ fn it_energy(site: &Site, balance: &Balance) -> ItEnergy {
         let is_in = f64::from(tenant.lease.contains(&step));
         by_tenant.push(is_in * own);
         // A tenant without a meter takes what no tenant's rack explains.
-        claims.push(if own == 0.0 {
-            is_in * tenant.capacity_kw.at(step)
-        } else {
-            0.0
-        });
+        claims.push(f64::from(own == 0.0) * is_in * tenant.capacity_kw.at(step));
     }
-    by_tenant
-        .iter_mut()
-        .zip(shares(&claims))
-        .for_each(|(own, share)| *own += share * unassigned);
+    for (own, share) in by_tenant.iter_mut().zip(shares(&claims)) {
+        *own += share * unassigned;
+    }
 
     let has_rival = claims.iter().any(|claim| *claim > 0.0) || site.tenants[0].operator;
     let unknown = kwh(&mut racks().filter(|rack| rack.data[step] == Data::Unknown));
@@ -118,14 +105,12 @@ fn it_energy(site: &Site, balance: &Balance) -> ItEnergy {
 fn charge_month(site: &Site, month: &[&Balance], charges: &mut [Charge]) {
     let (mut energy, mut open) = (vec![0.0; charges.len()], 0.0);
     for stretch in
-        month.chunk_by(|one, next| one.step + 1 == next.step && !wiring_changes(site, next.step))
+        month.chunk_by(|one, next| one.step + 1 == next.step && !begins_stretch(site, next.step))
     {
         let (mut own, mut rest) = (vec![0.0; charges.len()], 0.0);
         for step in stretch {
             let it = it_energy(site, step);
-            own.iter_mut()
-                .zip(it.by_tenant)
-                .for_each(|(own, kwh)| *own += kwh);
+            add(&mut own, &it.by_tenant);
             (rest, open) = (rest + it.nobodys, open + it.open);
         }
         let is_operator =
@@ -146,16 +131,9 @@ fn charge_month(site: &Site, month: &[&Balance], charges: &mut [Charge]) {
     }
     let it: f64 = energy.iter().sum();
     let (by_energy, by_capacity) = (shares(&energy), shares(&capacities(site, month)));
-    let of = |part: Part| {
-        month
-            .iter()
-            .map(|step| step.inside[part] + step.offices(part))
-            .sum::<f64>()
-    };
-    let fixed: f64 = month
-        .iter()
-        .map(|step| step.refrigerant_kg + embodied_kg(site, step))
-        .sum();
+    let sum = |of: &dyn Fn(&Balance) -> f64| month.iter().map(|step| of(step)).sum::<f64>();
+    let variable = [0, 1, 2].map(|basis| sum(&|step| step.to_allocate()[basis]));
+    let fixed = sum(&|step| step.refrigerant_kg + step.embodied_kg);
     for (tenant, charge) in charges.iter_mut().enumerate() {
         let (of_fixed, of_variable) = match site.method {
             "energy" => (by_energy[tenant], by_energy[tenant]),
@@ -166,56 +144,44 @@ fn charge_month(site: &Site, month: &[&Balance], charges: &mut [Charge]) {
             // Energy that goes to another moves the pro rata part too, so at most twice its share.
             let share = (2.0 * open / it).min(1.0);
             charge.open_kwh += open;
-            charge.open_kg += share * (fixed + of(Market).max(of(Co2e) + of(Upstream)));
+            charge.open_kg += share * (fixed + variable[1].max(variable[2]));
         }
-        charge.co2e += of_fixed * fixed + of_variable * of(Co2e);
-        charge.market += of_fixed * fixed + of_variable * of(Market);
-        charge.lifecycle += of_fixed * fixed + of_variable * (of(Co2e) + of(Upstream));
+        add(
+            &mut charge.kg,
+            &variable.map(|kg| of_fixed * fixed + of_variable * kg),
+        );
     }
 }
 
 pub fn figures(site: &Site, steps: &[&Balance]) -> Vec<Figure> {
-    if site.tenants.is_empty() {
-        return Vec::new();
-    }
     let mut charges = vec![Charge::default(); site.tenants.len()];
-    for month in
-        steps.chunk_by(|one, next| site.steps[one.step].month == site.steps[next.step].month)
-    {
+    // No tenant bears the time in which none has a lease.
+    let is_leased = |at: &&Balance| site.tenants.iter().any(|own| own.lease.contains(&at.step));
+    let steps = Vec::from_iter(steps.iter().copied().filter(is_leased));
+    let month_of = |at: &Balance| &site.steps[at.step].month;
+    for month in steps.chunk_by(|one, next| month_of(one) == month_of(next)) {
         charge_month(site, month, &mut charges);
     }
     let mut figures = Vec::new();
     for (tenant, charge) in site.tenants.iter().zip(charges) {
-        if !site.period.clone().any(|step| tenant.lease.contains(&step)) {
+        if !site.has_lease(tenant) {
             continue;
         }
         let name = tenant.name;
-        for (key, value) in [
-            ("it_kwh", charge.it_kwh),
-            ("co2e_kg", charge.co2e),
-            ("co2e_market_kg", charge.market),
-        ] {
-            let paths =
-                format!("{name}.{key} report.tenants.{name}.{key} ghg-ict.tenants.{name}.{key}");
-            let slack = if key == "it_kwh" {
-                charge.open_kwh
-            } else {
-                charge.open_kg
-            };
-            figures.push(Figure {
-                paths,
-                value,
-                is_ratio: false,
-                slack,
-            });
-        }
-        let paths = format!("{name}.lifecycle_kg");
-        figures.push(Figure {
+        let all =
+            |key| format!("{name}.{key} report.tenants.{name}.{key} ghg-ict.tenants.{name}.{key}");
+        let own = [
+            (all("it_kwh"), charge.it_kwh, charge.open_kwh),
+            (all("co2e_kg"), charge.kg[0], charge.open_kg),
+            (all("co2e_market_kg"), charge.kg[1], charge.open_kg),
+            (format!("{name}.lifecycle_kg"), charge.kg[2], charge.open_kg),
+        ];
+        figures.extend(own.map(|(paths, value, slack)| Figure {
             paths,
-            value: charge.lifecycle,
+            value,
             is_ratio: false,
-            slack: charge.open_kg,
-        });
+            slack,
+        }));
     }
     figures
 }

@@ -8,7 +8,7 @@ pub struct Verdict {
     pub documents: Value,
     /// Each with the figure or the rule that it is about.
     pub faults: Vec<(String, String)>,
-    pub census: BTreeMap<&'static str, u64>,
+    pub census: BTreeMap<String, u64>,
 }
 
 /// Equal but for rounding. The ledger's estimates are whole milliwatt-hours.
@@ -61,7 +61,7 @@ impl Verdict {
         self.faults.push((subject.into(), fault));
     }
 
-    pub fn count(&mut self, name: &'static str) {
-        *self.census.entry(name).or_default() += 1;
+    pub fn count(&mut self, name: &str) {
+        *self.census.entry(name.into()).or_default() += 1;
     }
 }
