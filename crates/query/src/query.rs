@@ -136,7 +136,11 @@ impl<'a> Query<'a> {
                 matching.apply(part, accounts, &factors, &mut sum.market);
             }
         }
-        period.months.push(month);
+        let (calendar, extents) = (&self.site.calendar, &self.reader.extents.by_meter);
+        let all_of_it = calendar.month(calendar.date(span.from));
+        period.push_month(month, |meter| {
+            extents[meter][0].is_some_and(|data| data.overlaps(all_of_it))
+        });
         Ok(())
     }
 

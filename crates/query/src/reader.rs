@@ -11,7 +11,7 @@ use crate::rates::GapRates;
 use crate::topology::Topology;
 use cued_core::carbon::{
     BalanceRole, CounterActivity, MeterData, MeterNode, MeterTotal, MeterValue, ResolvedWiring,
-    Slice, Witnesses, assess, balance_among, spread_stalled_source,
+    Slice, Witnesses, assess, balance_among, settle_shortfalls, spread_stalled_source,
 };
 use cued_core::energy::Cell;
 use cued_core::problem::Result;
@@ -74,19 +74,34 @@ impl<'a> SliceReader<'a> {
         tail_from: Option<Time>,
         may_group: bool,
     ) -> Result<SliceSet> {
+        self.read_around(step, span, Millis::ZERO, tail_from, may_group)
+    }
+
+    /// It looks at least `margin` beyond the span.
+    fn read_around(
+        &self,
+        step: Step,
+        span: Span,
+        margin: Millis,
+        tail_from: Option<Time>,
+        may_group: bool,
+    ) -> Result<SliceSet> {
         let load = |wide: Span| -> Result<_> {
             let pieces = self.pieces(step, wide, span, tail_from);
             let groups = self.groups(step, &pieces, span).filter(|_| may_group);
             Ok((pieces, self.grid(step, wide, groups)?))
         };
-        let (mut pieces, mut grid) = load(span)?;
-        let mut wide = span;
-        let longest_stall = match step {
-            Step::Minute => Millis::MINUTE * 90,
-            Step::Interval => Millis::HOUR * 6,
+        let (longest_stall, longest_row) = match step {
+            Step::Minute => (Millis::MINUTE * 90, Millis::MINUTE * 90),
+            Step::Interval => (Millis::HOUR * 6, Millis::HOUR * 25),
         };
+        let mut wide = match margin {
+            Millis::ZERO => span,
+            _ => span.aligned(step.length()).widened(margin),
+        };
+        let (mut pieces, mut grid) = load(wide)?;
         let mut stalling = self.stalling(&grid);
-        if !stalling.is_empty() {
+        if !stalling.is_empty() && margin < longest_stall {
             wide = span.aligned(step.length()).widened(longest_stall);
             (pieces, grid) = load(wide)?;
             stalling = self.stalling(&grid);
@@ -148,6 +163,17 @@ impl<'a> SliceReader<'a> {
                 }
                 let slice = balance_among(piece, resolved, &history.accounts, &values, &among);
                 slices.push(slice);
+            }
+        }
+        if margin < longest_row && slices.iter().any(Slice::needs_neighbours) {
+            return self.read_around(step, span, longest_row, tail_from, may_group);
+        }
+        let wiring_at = |time| history.wiring_at(time);
+        for (piece, meter, total) in
+            settle_shortfalls(&mut slices, wiring_at, &history.accounts, longest_row)
+        {
+            if span.contains(piece.from) {
+                totals[meter] += total;
             }
         }
         for node in stalling {

@@ -108,6 +108,95 @@ fn the_even_spread_of_a_bill_starts_no_generator() {
     }
 }
 
+/// Rows of so many hours for 1 to 3 June, from a meter's power in each hour of a day.
+fn rows(site: &Site, meter: &str, length: usize, kw: impl Fn(usize) -> f64) {
+    let mut csv = format!("from,to,{meter}\n");
+    for hour in (0..72).step_by(length) {
+        let [from, to] = [hour, hour + length]
+            .map(|hour| format!("2025-06-{:02} {:02}:00", 1 + hour / 24, hour % 24));
+        let kwh: f64 = (hour..hour + length).map(&kw).sum();
+        writeln!(csv, "{from},{to},{kwh}").unwrap();
+    }
+    import(site, &csv, &[meter], &[]);
+}
+
+#[test]
+fn daily_rows_beside_hourly_ones_start_no_generator_and_hide_no_outage() {
+    let solar = "[source.solar]\nkind = 'renewable'\n[meter.solar]\nsource = 'solar'";
+    let hall = |hour: usize| if hour % 24 < 12 { 170.0 } else { 230.0 };
+    // Which meters have daily rows; the plant's power by day; and the hour in which the grid failed.
+    for (daily, sun, outage) in [
+        ("main", 0.0, None),
+        ("hall", 0.0, None),
+        ("main", 230.0, None),
+        ("solar", 230.0, None),
+        ("hall solar", 10.0, Some(30)),
+    ] {
+        let site = Site::with(&format!("{MAIN_AND_HALL}{GENSET}{solar}"));
+        let length = |meter| if daily.contains(meter) { 24 } else { 1 };
+        let solar = |hour: usize| sun * f64::from(hour % 24 >= 12);
+        let main = |hour: usize| (hall(hour) - solar(hour)) * f64::from(outage != Some(hour));
+        rows(&site, "hall", length("hall"), hall);
+        rows(&site, "solar", length("solar"), solar);
+        rows(&site, "main", length("main"), main);
+        let log = "from,to,genset\n2025-05-10 10:00,2025-05-10 11:00,30\n\
+                   2025-07-10 10:00,2025-07-10 11:00,30\n";
+        import(&site, log, &["genset"], &[]);
+        let report = site.report(&words("--from 2025-06-01 --to 2025-06-04"));
+        // In the outage, the daily rows show 200 kW of load and 5 kW of sun.
+        let made_up = outage.map_or(0.0, |_| 195.0);
+        let expected = [
+            ("energy_kwh.sources.genset", made_up),
+            ("meters.genset.estimated_kwh", made_up),
+            (
+                "meters.genset.quality.estimated",
+                f64::from(outage.is_some()),
+            ),
+        ];
+        assert_figures(&report, &expected);
+        assert_eq!(
+            report["findings"] == serde_json::json!([]),
+            outage.is_none()
+        );
+    }
+}
+
+#[test]
+fn heat_and_water_that_are_mostly_estimated_earn_no_credit_and_enter_no_return() {
+    let site = Site::with(&format!(
+        "{MAIN_AND_HALL}[meter.tap]\nwater = 'potable'\n[meter.heat]\nreuse = 'town'\n\
+         [reuse.town]\ndisplaces = 'grid'\n[facility]\npue_category = 1"
+    ));
+    totals(
+        &site,
+        "2025-03-01",
+        "2025-04-01",
+        &[("main", 130e3), ("hall", 100e3)],
+    );
+    // The water is estimated at nothing.
+    for (from, to) in [("2025-03-01", "2025-03-03"), ("2025-03-30", "2025-04-01")] {
+        totals(&site, from, to, &[("heat", 6e3)]);
+        let entry = format!("correction --meter tap --amount 0m3 --from {from} --to {to}");
+        record(&site, &words(&entry));
+    }
+    let report = site.report(&words("--month 2025-03 --standard dccm"));
+    let expected = [
+        ("dccm.cmp", 520.0),
+        ("statement.quality.estimated", 27.0 / 31.0),
+    ];
+    assert_figures(&report, &expected);
+    assert_says(&report, "findings", "reuse-uncredited");
+    let report = site.report(&words("--month 2025-03 --standard eu-eed"));
+    for key in ["w_in_m3", "wue", "e_reuse_kwh", "erf"] {
+        assert!(at(&report["statement"], key).is_null(), "{key}");
+    }
+    assert_says(
+        &report["statement"],
+        "warnings",
+        "87 % of water input is estimated",
+    );
+}
+
 #[test]
 fn a_gap_in_a_generators_log_is_filled_where_the_balance_lacks_what_it_usually_gives() {
     for (main, total, finding) in [

@@ -54,12 +54,7 @@ fn a_corrected_method_is_named_as_the_reason_and_an_added_figure_restates_nothin
             "scopes.scope_3_kg",
             130.0 * 744.0 * 0.05,
         ),
-        (
-            "2025-04 --standard eu-eed",
-            "same-intervals",
-            "statement.wue",
-            1.0,
-        ),
+        ("2025-04 --standard eu-eed", "same-intervals", "wue", 1.0),
     ] {
         let args = format!("--restated --month {period}");
         let restated = site.report(&Vec::from_iter(args.split(' ')));

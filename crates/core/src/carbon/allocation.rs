@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::mem::discriminant;
 
+use super::racks::has_meter;
 use super::stretches::{Situation, Stretch};
 use super::tenant_energy::{Attribution, Leased, TenantEnergy};
 use super::{Account, EnergyQuality, Inventory, WiringHistory};
@@ -12,6 +13,8 @@ use crate::site::{Amount, Millis, Power, Span, Tenant, Time};
 pub struct MonthShares {
     /// Those that had a lease in the month.
     pub tenants: BTreeMap<String, TenantShare>,
+    /// The share of the month in which anybody had one.
+    pub leased: f64,
     /// By tenant, its meters at times when it had no lease.
     pub outside_leases: BTreeMap<String, OutsideLease>,
 }
@@ -30,13 +33,12 @@ pub struct TenantShare {
     pub estimated: bool,
     /// The number of a meter of the tenant that had neither data nor an estimate.
     pub silent_meter: Option<usize>,
-    /// Its share of what goes by IT energy. The tenants' shares add up to one, less the share of
-    /// the supply that came while nobody had a lease.
+    /// Its share of what goes by IT energy. The tenants' shares add up to one.
     pub of_energy: f64,
     /// The part of `of_energy` that it bears for IT energy of no tenant.
     pub of_unassigned: f64,
     /// Its share of what goes by provisioned capacity; None unless every tenant states a capacity
-    /// of the same kind. The shares add up to the share of the month in which anybody had a lease.
+    /// of the same kind.
     pub of_capacity: Option<f64>,
 }
 
@@ -98,7 +100,7 @@ pub fn shares(inventory: &Inventory, history: &WiringHistory) -> MonthShares {
             .sum()
     };
     let supplied: f64 = stretches.values().map(supply).sum();
-    let (usual, mut vacant) = (usual_powers(inventory, &month.names), 0.0);
+    let usual = usual_powers(inventory, &month.names);
     for (situation, stretch) in stretches {
         let (mut leased, outside_leases) = month.leased(situation, stretch);
         let attribution = Attribution {
@@ -110,9 +112,6 @@ pub fn shares(inventory: &Inventory, history: &WiringHistory) -> MonthShares {
             outside_leases,
         };
         attribution.share_out(&mut leased);
-        if leased.is_empty() {
-            vacant += supply(stretch);
-        }
         // Energy at a time for which no supply is known has no emissions to share.
         let weighs = supply(stretch) > 0.0 || supplied <= 0.0;
         for (account, own) in leased {
@@ -128,7 +127,7 @@ pub fn shares(inventory: &Inventory, history: &WiringHistory) -> MonthShares {
             share.silent_meter = share.silent_meter.or(silent.map(|gap| gap.meter));
         }
     }
-    month.finish((supplied > 0.0).then(|| 1.0 - vacant / supplied))
+    month.finish()
 }
 
 /// By account, each tenant's mean power while none of its meters lacked data.
@@ -168,8 +167,7 @@ impl<'a> Month<'a> {
         let (mut leased, mut outside) = (Leased::new(), Amount::ZERO);
         for (name, account) in self.names.clone() {
             let flow = stretch.flows[account];
-            let has_meter =
-                flow.known || (situation.gaps.iter()).any(|gap| gap.tenant == Some(account));
+            let has_meter = has_meter(account, &stretch.flows, &situation.gaps);
             let mut tenant = wiring.tenants.get(name);
             // A tenant that was declared later is one wherever its meters count.
             if tenant.is_none() && has_meter {
@@ -204,12 +202,10 @@ impl<'a> Month<'a> {
         (leased, outside)
     }
 
-    /// `leased_supply` is the share of the supply that came while anybody had a lease.
-    fn finish(mut self, leased_supply: Option<f64>) -> MonthShares {
+    fn finish(mut self) -> MonthShares {
         let tenancies = self.tenancies.values();
         let leases = tenancies.clone().flat_map(|tenancy| &tenancy.share.lease);
-        let leased_time = covered(leases.copied().collect()).hours() / self.span.length().hours();
-        let leased_supply = leased_supply.unwrap_or(leased_time);
+        let leased = covered(leases.copied().collect()).hours() / self.span.length().hours();
         let mut kinds =
             (self.declared.iter()).map(|tenant| tenant.capacity.as_ref().map(discriminant));
         let first = kinds.next().flatten();
@@ -229,9 +225,9 @@ impl<'a> Month<'a> {
             };
             let share = TenantShare {
                 account,
-                of_energy: (own + unassigned) * leased_supply,
-                of_unassigned: unassigned * leased_supply,
-                of_capacity: of_capacity.map(|share| share * leased_time),
+                of_energy: own + unassigned,
+                of_unassigned: unassigned,
+                of_capacity,
                 ..tenancy.share
             };
             Some((name.clone(), share))
@@ -239,6 +235,7 @@ impl<'a> Month<'a> {
         MonthShares {
             tenants: self.names.iter().filter_map(share).collect(),
             outside_leases: self.outside_leases,
+            leased,
         }
     }
 }

@@ -3,12 +3,13 @@
 //! A load meter's amount is added to its own load and taken from the load of the meter above it,
 //! so each watt-hour lies in exactly one load, and a child with its parent's load changes nothing.
 
-use super::racks::rack_gaps;
+use super::racks::{is_vacant, rack_gaps};
+use super::standby::{find_shortfall, settle_shortfalls};
 use super::{
     Accounts, Availability, BalanceRole, DataIssue, EnergyQuality, Flow, MeterNode, MeterValue,
     ResolvedWiring, Sides, Slice,
 };
-use crate::site::{Amount, SourceKind, Span, Unmetered};
+use crate::site::{Amount, Millis, SourceKind, Span, Unmetered};
 
 trait Meters<'a>: Iterator<Item = (&'a MeterNode, &'a MeterValue)> + Clone {}
 
@@ -32,10 +33,14 @@ pub fn balance(
     values: &[MeterValue],
 ) -> Slice {
     let all = Vec::from_iter(0..resolved.nodes.len());
-    balance_among(span, resolved, accounts, values, &all)
+    let mut slices = [balance_among(span, resolved, accounts, values, &all)];
+    settle_shortfalls(&mut slices, |_| resolved, accounts, Millis::ZERO);
+    let [slice] = slices;
+    slice
 }
 
-/// As [`balance`], where all nodes but those with these indexes are absent.
+/// As [`balance`], where all nodes but those with these indexes are absent. What a silent generator
+/// gave is left to [`settle_shortfalls`].
 pub fn balance_among(
     span: Span,
     resolved: &ResolvedWiring,
@@ -55,6 +60,7 @@ pub fn balance_among(
         issues: Vec::new(),
         partial: Vec::new(),
         racks: None,
+        shortfall: None,
     };
     let sums_loads = resolved.sums_loads();
     // Without a meter, no heat is reused and no plant is contracted; but water is still used.
@@ -85,12 +91,19 @@ pub fn balance_among(
             || value.forward.unmetered() + value.export.unmetered() > Amount::ZERO;
         if enters_kpis {
             note_quality(&mut slice, resolved, node, value, values);
+        } else if node.balance_role == BalanceRole::Other
+            && let Some(account) = node.account.filter(|_| value.without_data)
+        {
+            slice.add_partial(account);
         }
     }
     slice.sides = seen.without(lacking);
     slice.racks = rack_gaps(span, resolved, accounts, values, among, &mut slice.flows);
+    if is_vacant(&slice, resolved, accounts) {
+        slice.sides = slice.sides.and(Sides::VACANT);
+    }
     pass_through(&mut slice, resolved, meters());
-    estimate_silent_generators(&mut slice, resolved, accounts, meters());
+    find_shortfall(&mut slice, resolved, accounts, meters());
     derive_unmetered_source(&mut slice, resolved, accounts);
     require_silent_sources(&mut slice, resolved, accounts, meters());
     slice.it_known &= slice.flows[accounts.it].known;
@@ -137,9 +150,7 @@ fn book_load(
     book(slice, load_above, taken);
     if value.availability == Availability::Missing {
         for load in node.account.into_iter().chain(load_above) {
-            if !slice.partial.contains(&load) {
-                slice.partial.push(load);
-            }
+            slice.add_partial(load);
         }
     }
     let enters_kpis = |node: &MeterNode| matches!(node.balance_role, BalanceRole::Load { it, outside } if it || outside);
@@ -200,92 +211,6 @@ fn pass_through<'a>(slice: &mut Slice, resolved: &ResolvedWiring, meters: impl M
     }
 }
 
-/// What the meters say the site took: all loads, exports and charging.
-pub fn demand(slice: &Slice, resolved: &ResolvedWiring, accounts: &Accounts) -> Amount {
-    let loads = resolved.loads.iter().map(|(load, _)| *load);
-    let charges = resolved.storages.iter().map(|(_, charge)| *charge);
-    let takers = loads.chain(charges).chain([accounts.export]);
-    takers.map(|account| slice.flows[account].amount).sum()
-}
-
-/// All electricity from sources and batteries.
-pub fn supply(slice: &Slice, resolved: &ResolvedWiring) -> Flow {
-    let discharges = resolved.storages.iter().map(|(discharge, _)| *discharge);
-    let mut sum = Flow::default();
-    for account in resolved
-        .electric()
-        .map(|supply| supply.account)
-        .chain(discharges)
-    {
-        sum += slice.flows[account];
-    }
-    sum
-}
-
-/// A silent generator is idle if the other sources carry the loads. If they fall short it made up
-/// the difference, and where there is no main meter to tell, it counts against coverage in full.
-fn estimate_silent_generators<'a>(
-    slice: &mut Slice,
-    resolved: &ResolvedWiring,
-    accounts: &Accounts,
-    meters: impl Meters<'a>,
-) {
-    /// Meters of class 1 may disagree by this much.
-    const TOLERANCE: f64 = 0.02;
-    /// A generator that is fed by import is silent nearly always, so that a coarse main meter would
-    /// often seem to start it. Its output is made up only where it must have carried the site, or
-    /// where about as much is lacking as it gives when it runs.
-    const CARRIES_SITE: f64 = 0.5;
-    let is_unclear = |(node, value): (&MeterNode, &MeterValue)| match node.balance_role {
-        BalanceRole::Other => false,
-        // A bill says how much flowed and not when, so it shows no shortfall in any one slice.
-        _ if value.forward.spread + value.export.spread > Amount::ZERO => true,
-        BalanceRole::Grid => value.stalls,
-        BalanceRole::Supply => value.availability == Availability::Missing,
-        _ => false,
-    };
-    for (node, value) in meters.clone().filter(|(_, value)| value.silent > 0.0) {
-        slice.unsettled = true;
-        let demand = demand(slice, resolved, accounts);
-        let shortfall = demand - supply(slice, resolved).amount;
-        let uncertain = |amount: Amount| {
-            let mut quality = EnergyQuality::default();
-            if value.awaits_import {
-                quality.provisional = amount;
-            } else {
-                quality.estimated = amount;
-            }
-            quality
-        };
-        let quality = if resolved.unmetered().is_some() {
-            if value.awaits_import {
-                continue;
-            }
-            uncertain(demand.times(value.silent))
-        } else if !slice.supply_known
-            || shortfall <= demand.times(TOLERANCE)
-            // A main meter that stalls, or a source without data, has a finding of its own.
-            || (!node.live && meters.clone().any(is_unclear))
-        {
-            continue;
-        } else {
-            let as_usual = value.usual_output.times(0.5)..=value.usual_output.times(1.25);
-            if !node.live
-                && shortfall <= demand.times(CARRIES_SITE)
-                && !as_usual.contains(&shortfall)
-            {
-                slice.quality += uncertain(shortfall);
-                slice.add_issue(node.meter, DataIssue::Omitted);
-                continue;
-            }
-            book(slice, node.account, value.flow(uncertain(shortfall)));
-            uncertain(shortfall)
-        };
-        slice.quality += quality;
-        slice.add_issue(node.meter, DataIssue::Estimated(quality.total()));
-    }
-}
-
 /// The figures can go without a source that lacks data, but not while more leaves the boundary than
 /// the other sources gave: E_DC would be negative.
 fn require_silent_sources<'a>(
@@ -294,12 +219,10 @@ fn require_silent_sources<'a>(
     accounts: &Accounts,
     meters: impl Meters<'a>,
 ) {
-    if !slice.unsettled || !slice.supply_known {
-        return;
-    }
-    let inside = resolved.loads.iter().filter(|(_, outside)| !outside);
-    let inside: Amount = inside.map(|(load, _)| slice.flows[*load].amount).sum();
-    if demand(slice, resolved, accounts) - inside <= supply(slice, resolved).amount {
+    if !slice.unsettled
+        || !slice.supply_known
+        || resolved.shortfall(slice, accounts) <= resolved.inside(slice)
+    {
         return;
     }
     for (node, value) in meters {
@@ -315,17 +238,15 @@ fn derive_unmetered_source(slice: &mut Slice, resolved: &ResolvedWiring, account
         return;
     };
     let it = slice.flows[accounts.it];
-    let mut needed = demand(slice, resolved, accounts);
+    let mut needed = resolved.shortfall(slice, accounts);
     if let Some(Unmetered::Pue(pue)) = source.source.unmetered {
-        let inside = resolved.loads.iter().filter(|(_, outside)| !outside);
-        needed -= inside.map(|(load, _)| slice.flows[*load].amount).sum();
-        needed += it.amount.times(pue);
+        needed += it.amount.times(pue) - resolved.inside(slice);
         // No meter sees the overhead: it is a person's word.
         let declared = slice.quality.metered.times((1.0 - 1.0 / pue).max(0.0));
         slice.quality.metered -= declared;
         slice.quality.entered += declared;
     }
-    let amount = (needed - supply(slice, resolved).amount).max(Amount::ZERO);
+    let amount = needed.max(Amount::ZERO);
     let estimated = amount.times(1.0 - slice.quality.share());
     slice.supply_known &= slice.it_known;
     slice.flows[source.account] += Flow {

@@ -1,6 +1,6 @@
 //! Commissioning mistakes that show when meters are compared with each other.
 
-use super::balance::{balance, demand, supply};
+use super::balance::balance;
 use super::{Accounts, Availability, BalanceRole, MeterValue, ResolvedWiring};
 use crate::energy::{Event, EventKind};
 use crate::site::{Amount, Role, Span};
@@ -83,11 +83,10 @@ pub fn findings(
 
     let slice = balance(span, resolved, accounts, values);
     if slice.is_usable() && slice.quality.share() > 0.99 && slice.issues.is_empty() {
-        let supply = supply(&slice, resolved).amount;
-        let demand = demand(&slice, resolved, accounts);
-        let inside = resolved.loads.iter().filter(|(_, outside)| !outside);
-        let inside: Amount = inside.map(|(load, _)| slice.flows[*load].amount).sum();
-        let (total, it) = (supply - demand + inside, slice.flows[accounts.it].amount);
+        let demand = resolved.demand(&slice, accounts);
+        let supply = demand - resolved.shortfall(&slice, accounts);
+        let total = supply - demand + resolved.inside(&slice);
+        let it = slice.flows[accounts.it].amount;
         if it > total + MIN_DIFFERENCE {
             let (it, total) = (kwh(it), kwh(total));
             let detail = format!(

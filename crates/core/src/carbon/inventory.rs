@@ -26,6 +26,8 @@ pub struct Inventory {
     pub factors: BTreeMap<String, FactorUse>,
     /// Sources that ran at a time for which neither their fuel nor their efficiency is known.
     pub fuel_unknown: BTreeMap<String, Millis>,
+    /// Sources that ran at a time for which their fuel meter has no data, and an estimate stood in.
+    pub fuel_estimated: BTreeMap<String, Millis>,
     /// Some amount here would change if more data came.
     pub unsettled: bool,
     pub opening: BatteryStock,
@@ -44,7 +46,7 @@ pub struct Totals {
     pub flows: Vec<Flow>,
     /// By account, the time for which it has meter data.
     pub known: Vec<Millis>,
-    /// By load account, the part of that time in which one of its meters has none.
+    /// By account, the part of that time in which one of its meters has none.
     pub partial: BTreeMap<usize, Millis>,
     /// By priced account. Sources, batteries and refrigerants: their part of C_DC, and the loads
     /// inside the boundary add up to the same. Export and the other loads: what left with them.
@@ -52,10 +54,9 @@ pub struct Totals {
     pub net: Vec<EnergyCarbon>,
     /// By priced account: all that a source or refrigerant emitted.
     pub gross: Vec<EnergyCarbon>,
-    /// By source account, what it put into batteries for the loads inside the boundary.
-    pub stored: BTreeMap<usize, EnergyCarbon>,
-    /// By source account, what it gave to the load `excluded`, at once or by way of a battery.
-    pub excluded: BTreeMap<usize, EnergyCarbon>,
+    /// By the account of a source or battery, the electricity that it gave to others than the loads
+    /// inside the boundary.
+    pub given: BTreeMap<(usize, Taker), EnergyCarbon>,
     /// Of the renewable sources' output, in kWh: what was exported, and what had its guarantees of
     /// origin sold.
     pub renewable_exported: f64,
@@ -68,8 +69,20 @@ pub struct Totals {
     pub overhead: Regression,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Taker {
+    /// Batteries, for the loads inside the boundary.
+    Batteries,
+    Offices,
+    BatteriesForOffices,
+    /// At once, or by way of a battery.
+    Excluded,
+    /// It left again at once.
+    OtherFeed,
+}
+
 /// How much of one meter's data is estimated or missing.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct MeterIssues {
     pub estimated: Amount,
     pub stopped: Amount,
@@ -90,6 +103,7 @@ impl Inventory {
             issues: BTreeMap::new(),
             factors: BTreeMap::new(),
             fuel_unknown: BTreeMap::new(),
+            fuel_estimated: BTreeMap::new(),
             unsettled: false,
             closing: opening.clone(),
             opening,
@@ -196,6 +210,7 @@ impl AddAssign<&Self> for Inventory {
         add_by_key(&mut self.issues, &later.issues);
         add_by_key(&mut self.factors, &later.factors);
         add_by_key(&mut self.fuel_unknown, &later.fuel_unknown);
+        add_by_key(&mut self.fuel_estimated, &later.fuel_estimated);
         self.stretches += &later.stretches;
         self.unsettled |= later.unsettled;
         self.closing.clone_from(&later.closing);
@@ -215,8 +230,7 @@ impl AddAssign<&Self> for Totals {
         add_each(&mut self.known, &other.known);
         add_each(&mut self.net, &other.net);
         add_each(&mut self.gross, &other.gross);
-        add_by_key(&mut self.stored, &other.stored);
-        add_by_key(&mut self.excluded, &other.excluded);
+        add_by_key(&mut self.given, &other.given);
         add_by_key(&mut self.partial, &other.partial);
         self.renewable_exported += other.renewable_exported;
         self.renewable_sold += other.renewable_sold;
@@ -248,14 +262,27 @@ impl Totals {
         }
     }
 
-    /// What a source gave to the data centre, at once or by way of a battery.
-    pub fn kept(&self, source: usize) -> EnergyCarbon {
-        self.net[source] + self.stored.get(&source).copied().unwrap_or_default()
+    pub fn given(&self, source: usize, taker: Taker) -> EnergyCarbon {
+        self.given
+            .get(&(source, taker))
+            .copied()
+            .unwrap_or_default()
     }
 
-    /// All that a source gave, but for its part of the load `excluded`.
-    pub fn without_excluded(&self, source: usize) -> EnergyCarbon {
-        self.gross[source] - self.excluded.get(&source).copied().unwrap_or_default()
+    /// What a source gave to the data centre, at once or by way of a battery.
+    pub fn kept(&self, source: usize) -> EnergyCarbon {
+        self.net[source] + self.given(source, Taker::Batteries)
+    }
+
+    /// All that a source gave, but for what only passed from one feed to another.
+    pub fn drawn(&self, source: usize) -> EnergyCarbon {
+        self.gross[source] - self.given(source, Taker::OtherFeed)
+    }
+
+    /// What the offices took.
+    pub fn offices(&self, accounts: &Accounts) -> EnergyCarbon {
+        let offices = accounts.loads().filter(|(name, _)| *name == Load::OFFICE);
+        offices.map(|(_, load)| self.net[load]).sum()
     }
 
     /// C_DC: the sum over the loads within the boundary.

@@ -1,19 +1,39 @@
 //! Market-based emissions (GHG Protocol Scope 2 Guidance, chapter 7).
 //!
-//! A contract or certificate covers the same share of the grid energy at all times within its
-//! dates, and never more than was used. Contracts go first, then tenants' certificates, then the
-//! site's; among each, the one with the shortest dates. What is left takes the source's market factor.
+//! A contract for a share covers that share of all grid energy. A volume goes to the [`TIERS`] in
+//! turn, and covers the same share of a tier's energy at all times within its dates, and never more
+//! than was used. Contracts go first, then tenants' certificates, then the site's; among each, the
+//! one with the shortest dates. What is left takes the source's market factor.
 
+use std::array::from_fn;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::factors::Input;
 use super::{
-    Account, Accounts, EnergyCarbon, FactorTable, Inventory, Sides, Totals, WiringHistory, shares,
+    Account, Accounts, EnergyCarbon, FactorTable, Inventory, Sides, Taker, Totals, WiringHistory,
+    shares,
 };
 use crate::site::{
     Amount, Calendar, Carbon, Contract, ContractVolume, Millis, Record, RecordBody, SourceKind,
     Span, Technology, Time,
 };
+
+/// The data centre, which retires the guarantees (Delegated Regulation (EU) 2024/1364, Annex II,
+/// 1 (p)); its offices; the rest of the premises; and what passes from one feed to another.
+const TIERS: usize = 4;
+/// Tenants bear the first two.
+const TENANTS_TIERS: usize = 2;
+
+/// What a grid gave to each tier.
+fn tiers(totals: &Totals, grid: usize) -> [EnergyCarbon; TIERS] {
+    let given = |taker| totals.given(grid, taker);
+    let (kept, drawn) = (totals.kept(grid), totals.drawn(grid));
+    let offices = given(Taker::Offices) + given(Taker::BatteriesForOffices);
+    let rest = drawn - kept - offices;
+    let is_rounding = rest.kwh <= drawn.kwh * 1e-12;
+    let rest = rest * f64::from(!is_rounding);
+    [kept, offices, rest, given(Taker::OtherFeed)]
+}
 
 #[derive(Debug, Clone)]
 struct Instrument {
@@ -45,15 +65,20 @@ struct MatchedShare {
     span: Span,
     instrument: usize,
     grid: usize,
-    share: f64,
-    /// The same within each of the [`BOUNDARIES`].
-    within: [f64; 2],
+    /// By tier.
+    shares: [f64; TIERS],
 }
 
-/// What a grid gave to the data centre, and to that and its offices. A volume is theirs before it is
-/// that of other loads, so it covers a larger share of their energy.
-const BOUNDARIES: [fn(&Totals, usize) -> EnergyCarbon; 2] =
-    [Totals::kept, Totals::without_excluded];
+/// What instruments do to one tier's energy from one source.
+#[derive(Clone, Copy)]
+struct Cover {
+    /// The share that none covers.
+    left: f64,
+    /// How much more that would be without the tenants' certificates.
+    by_tenants: f64,
+    /// What the contracts emit, for each kilowatt-hour of the tier.
+    contracted: Carbon,
+}
 
 /// A kind of instrument.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -62,8 +87,6 @@ pub struct Claim {
     pub ppa: bool,
     /// A contract, which delivers energy too, and not a certificate alone.
     pub bundled: bool,
-    /// It covers a share of every kilowatt-hour, and not a volume.
-    pub is_share: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -76,11 +99,12 @@ pub enum Origin {
 /// In kWh.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Covered {
-    pub drawn: f64,
-    /// The part of it that the data centre can claim.
+    /// Of the data centre's energy.
     pub inside: f64,
-    /// The part that the data centre and its offices can claim.
+    /// Of that and its offices'.
     pub with_offices: f64,
+    /// Of all that the premises used.
+    pub drawn: f64,
 }
 
 /// The market-based result of a period.
@@ -89,11 +113,14 @@ pub struct MarketBased {
     /// By priced account, the part of C_DC.
     pub net: BTreeMap<usize, Carbon>,
     pub gross: BTreeMap<usize, Carbon>,
+    pub offices: Carbon,
+    /// The data centre and its offices while nobody had a lease, without tenants' certificates.
+    pub vacant: Carbon,
     /// The grid energy that instruments cover, by what is known of its time.
     covered: BTreeMap<(Sides, Claim), Covered>,
     /// The instruments that covered energy and state no technology, and whether each is carbon-free.
     pub without_technology: BTreeMap<String, bool>,
-    /// By tenant account, the gross carbon that the tenant's own certificates removed.
+    /// By tenant account, the carbon that the tenant's own certificates removed.
     pub tenant_credit: BTreeMap<usize, Carbon>,
 }
 
@@ -195,37 +222,29 @@ impl InstrumentMatching {
     ) {
         let accounts = &history.accounts;
         let totals: Vec<Totals> = parts.iter().map(Inventory::all).collect();
-        let mut open: BTreeMap<(usize, usize), f64> = BTreeMap::new();
-        let mut open_within: BTreeMap<(usize, usize), [f64; 2]> = BTreeMap::new();
-        // What each tenant has left of its own share of what the contracts left, by part and grid.
-        let mut owed: BTreeMap<(usize, usize), BTreeMap<usize, f64>> = BTreeMap::new();
+        // By part and grid, the share of each tier that nothing covers yet.
+        let mut open: BTreeMap<(usize, usize), [f64; TIERS]> = BTreeMap::new();
+        // The same by tenant, for its own share of what the contracts left.
+        let mut owed: BTreeMap<(usize, usize), BTreeMap<usize, [f64; TIERS]>> = BTreeMap::new();
         for (number, instrument) in self.instruments.iter().enumerate() {
             let within = |part: &usize| instrument.dates.contains(parts[*part].span.from);
-            let own = |grid: &&usize| {
-                instrument
-                    .contract
-                    .as_ref()
-                    .is_none_or(|contract| contract.1 == **grid)
-            };
+            let source = instrument.contract.as_ref().map(|(_, source)| *source);
+            let is_own = |grid: &&usize| source.is_none_or(|source| source == **grid);
+            // Each with its tiers' energy, and the share of that which this instrument may cover.
             let mut claims = Vec::new();
             for part in (0..parts.len()).filter(within) {
-                for &grid in self.grids.iter().filter(own) {
-                    let left = *open.entry((part, grid)).or_insert(1.0);
-                    let limit = instrument.tenant.map_or(left, |tenant| {
-                        let owed = owed.entry((part, grid)).or_insert_with(|| {
-                            let shares = shares(&parts[part], history).tenants.into_values();
-                            shares
-                                .map(|share| (share.account, share.of_energy * left))
-                                .collect()
-                        });
-                        owed.get(&tenant).copied().unwrap_or(0.0)
-                    });
-                    claims.push((part, grid, left.min(limit).max(0.0)));
+                for &grid in self.grids.iter().filter(is_own) {
+                    let mut room = *open.entry((part, grid)).or_insert([1.0; TIERS]);
+                    if let Some(tenant) = instrument.tenant {
+                        let of_tenants = || tenants_room(&parts[part], grid, room, history);
+                        let owed = owed.entry((part, grid)).or_insert_with(of_tenants);
+                        let own = owed.get(&tenant).copied().unwrap_or_default();
+                        room = from_fn(|tier| room[tier].min(own[tier]));
+                    }
+                    let kwh = tiers(&totals[part], grid).map(|tier| tier.kwh);
+                    claims.push(((part, grid), kwh, room.map(|room| room.max(0.0))));
                 }
             }
-            let claim =
-                |(part, grid, left): &(usize, usize, f64)| totals[*part].gross[*grid].kwh * left;
-            let used: f64 = claims.iter().map(claim).sum();
             let volume = match (&instrument.volume, &instrument.contract) {
                 (ContractVolume::Energy(energy), _) => {
                     energy.kwh() * elapsed(instrument.dates, now, data_to)
@@ -237,45 +256,29 @@ impl InstrumentMatching {
                 }
                 _ => 0.0,
             };
-            let fills = [0, 1].map(|boundary| {
-                let room = claims.iter().map(|&(part, grid, _)| {
-                    let open = open_within.get(&(part, grid)).unwrap_or(&[1.0; 2]);
-                    BOUNDARIES[boundary](&totals[part], grid).kwh * open[boundary]
-                });
+            let mut volume = volume * instrument.kept;
+            let fills: [f64; TIERS] = from_fn(|tier| {
+                let room = claims.iter().map(|(_, kwh, room)| kwh[tier] * room[tier]);
                 let room: f64 = room.sum();
-                let matched = (volume * instrument.kept).min(used);
-                if room > 0.0 {
-                    (matched / room).min(1.0)
-                } else {
-                    0.0
-                }
+                let matched = volume.min(room).max(0.0);
+                volume -= matched;
+                if room > 0.0 { matched / room } else { 0.0 }
             });
-            for (part, grid, left) in claims {
-                let share = match instrument.volume {
-                    ContractVolume::Share(share) => (share * instrument.kept).min(left),
-                    _ if used > 0.0 => left * (volume * instrument.kept / used).min(1.0),
-                    _ => 0.0,
-                };
-                *open.entry((part, grid)).or_insert(1.0) -= share;
-                let open = open_within.entry((part, grid)).or_insert([1.0; 2]);
-                let within = [0, 1].map(|boundary| {
-                    let own = if instrument.is_share() {
-                        share
-                    } else {
-                        open[boundary] * fills[boundary]
-                    };
-                    open[boundary] -= own;
-                    own
+            for (place @ (part, grid), _, room) in claims {
+                let shares: [f64; TIERS] = from_fn(|tier| match instrument.volume {
+                    ContractVolume::Share(share) => (share * instrument.kept).min(room[tier]),
+                    _ => room[tier] * fills[tier],
                 });
-                if let Some((tenant, owed)) = instrument.tenant.zip(owed.get_mut(&(part, grid))) {
-                    *owed.entry(tenant).or_default() -= share;
+                let own = (instrument.tenant.zip(owed.get_mut(&place)))
+                    .and_then(|(tenant, owed)| owed.get_mut(&tenant));
+                for left in open.get_mut(&place).into_iter().chain(own) {
+                    *left = from_fn(|tier| left[tier] - shares[tier]);
                 }
                 self.matched_shares.push(MatchedShare {
                     span: parts[part].span,
                     instrument: number,
                     grid,
-                    share,
-                    within,
+                    shares,
                 });
             }
         }
@@ -289,77 +292,147 @@ impl InstrumentMatching {
         factors: &FactorTable,
         market: &mut MarketBased,
     ) {
-        let totals = part.all();
-        let (mut before, mut after) = (Carbon(0.0), Carbon(0.0));
-        let (mut batteries, mut uncovered) = (Vec::new(), 1.0_f64);
+        let (totals, vacant) = (part.over(Sides::NONE), part.over(Sides::VACANT));
+        let of_grid = |&grid: &usize| (grid, self.covers(part, &totals, grid, factors, market));
+        let grids = BTreeMap::from_iter(self.grids.iter().map(of_grid));
+        // What a battery gives back is taken to be covered as the grid's energy is at the time.
+        let battery: [Cover; TIERS] = from_fn(|tier| {
+            let (mut before, mut after, mut least) = (0.0, 0.0, 1.0_f64);
+            for (grid, covers) in &grids {
+                before += totals.gross[*grid].residual.0;
+                after += covers[tier].price(totals.gross[*grid]).0;
+                least = least.min(covers[tier].left);
+            }
+            let left = if before > 0.0 { after / before } else { least };
+            Cover {
+                left,
+                ..Cover::NONE
+            }
+        });
+        market.offices += totals.offices(accounts).residual;
+        market.vacant += vacant.offices(accounts).residual;
         for (account, kind) in accounts.all()[..accounts.priced].iter().enumerate() {
-            match kind {
-                Account::Source(_) | Account::Refrigerant(_) => {}
-                Account::Discharge(_) => {
-                    batteries.push(account);
-                    continue;
+            let gross = totals.gross[account];
+            let [inside, offices, ..] = match (kind, grids.get(&account)) {
+                (_, Some(covers)) => {
+                    let priced = covers.iter().zip(tiers(&totals, account));
+                    let priced = priced.map(|(cover, energy)| cover.price(energy));
+                    *market.gross.entry(account).or_default() += priced.sum();
+                    *covers
                 }
+                (Account::Source(_) | Account::Refrigerant(_), _) => {
+                    *market.gross.entry(account).or_default() += gross.residual;
+                    [Cover::NONE; TIERS]
+                }
+                (Account::Discharge(_), _) => battery,
                 _ => continue,
-            }
-            let (net, gross) = (totals.net[account], totals.gross[account]);
-            let (mut left, mut contracted) = (1.0, Carbon(0.0));
-            let holds = |matched: &&MatchedShare| {
-                matched.grid == account && matched.span.overlaps(part.span)
             };
-            let (mut seen, mut by_tenants, mut by_site) = (BTreeSet::new(), Vec::new(), 0.0);
-            for matched in self.matched_shares.iter().filter(holds) {
-                if !seen.insert(matched.instrument) {
-                    continue;
-                }
-                let instrument = &self.instruments[matched.instrument];
-                let energy = Amount::from_kwh(gross.kwh * matched.share);
-                left -= matched.share;
-                let when = Span::starting(part.span.from, Millis::INTERVAL);
-                let price = |name| factors.price(name, Input::energy(energy), when).0.yearly;
-                let carbon = instrument.factor.as_deref().map(price).unwrap_or_default();
-                contracted += carbon;
-                if energy > Amount::ZERO {
-                    market.cover(instrument, carbon == Carbon(0.0), part, matched);
-                }
-                match (instrument.tenant, &instrument.contract) {
-                    (Some(tenant), _) => by_tenants.push((tenant, matched.share)),
-                    (None, None) => by_site += matched.share,
-                    (None, Some(_)) => {}
+            let change = |cover: Cover, totals: &Totals| {
+                let energy = totals.given(account, Taker::Offices);
+                cover.price(energy) - energy.residual
+            };
+            *market.net.entry(account).or_default() += inside.price(totals.net[account]);
+            market.offices += change(offices, &totals);
+            market.vacant += inside.without_tenants().price(vacant.net[account])
+                + change(offices.without_tenants(), &vacant);
+        }
+    }
+
+    /// What covers each tier of one grid's energy in a part. It notes the claims in `market`.
+    fn covers(
+        &self,
+        part: &Inventory,
+        totals: &Totals,
+        grid: usize,
+        factors: &FactorTable,
+        market: &mut MarketBased,
+    ) -> [Cover; TIERS] {
+        let (energy, mut covers) = (tiers(totals, grid), [Cover::NONE; TIERS]);
+        let (mut seen, mut of_tenants, mut by_site) = (BTreeSet::new(), Vec::new(), [0.0; TIERS]);
+        let holds = |matched: &&MatchedShare| {
+            matched.grid == grid
+                && matched.span.overlaps(part.span)
+                && seen.insert(matched.instrument)
+        };
+        for &MatchedShare {
+            instrument, shares, ..
+        } in self.matched_shares.iter().filter(holds)
+        {
+            let instrument = &self.instruments[instrument];
+            let kwh: f64 = (0..TIERS).map(|tier| energy[tier].kwh * shares[tier]).sum();
+            let amount = Amount::from_kwh(kwh);
+            let when = Span::starting(part.span.from, Millis::INTERVAL);
+            let price = |name| factors.price(name, Input::energy(amount), when).0.yearly;
+            let carbon = instrument.factor.as_deref().map(price).unwrap_or_default();
+            for (cover, share) in covers.iter_mut().zip(shares) {
+                cover.left -= share;
+                if share > 0.0 && amount > Amount::ZERO {
+                    cover.contracted += carbon * (share / kwh);
                 }
             }
-            let left = if left < 1e-12 { 0.0 } else { left };
+            if amount > Amount::ZERO {
+                market.claim(instrument, carbon == Carbon(0.0), part, grid, shares);
+            }
+            match (instrument.tenant, &instrument.contract) {
+                (Some(tenant), _) => of_tenants.push((tenant, shares)),
+                (None, None) => by_site = from_fn(|tier| by_site[tier] + shares[tier]),
+                (None, Some(_)) => {}
+            }
+        }
+        for (tier, cover) in covers.iter_mut().enumerate() {
+            if cover.left < 1e-12 {
+                cover.left = 0.0;
+            }
             // The site's certificates cover what the tenants' left, so they make those worth less.
-            let worth = if by_site > 0.0 {
-                left / (left + by_site)
+            let worth = if by_site[tier] > 0.0 {
+                cover.left / (cover.left + by_site[tier])
             } else {
                 1.0
             };
-            for (tenant, share) in by_tenants {
-                *market.tenant_credit.entry(tenant).or_default() +=
-                    gross.residual * (share * worth);
-            }
-            let kept = if gross.kwh > 0.0 {
-                net.kwh / gross.kwh
-            } else {
-                0.0
-            };
-            let emitted = (gross * left).residual + contracted;
-            *market.gross.entry(account).or_default() += emitted;
-            *market.net.entry(account).or_default() += (net * left).residual + contracted * kept;
-            if self.grids.contains(&account) {
-                (before, after) = (before + gross.residual, after + emitted);
-                uncovered = uncovered.min(left);
+            for (tenant, shares) in &of_tenants {
+                cover.by_tenants += shares[tier] * worth;
+                *market.tenant_credit.entry(*tenant).or_default() +=
+                    (energy[tier] * (shares[tier] * worth)).residual;
             }
         }
-        // What a battery gives back is taken to be covered as the grid's energy is at the time.
-        let scale = if before.0 > 0.0 {
-            after.0 / before.0
+        covers
+    }
+}
+
+/// By tenant account, its share of what is `open` of each tier of a grid's energy in a part.
+fn tenants_room(
+    part: &Inventory,
+    grid: usize,
+    open: [f64; TIERS],
+    history: &WiringHistory,
+) -> BTreeMap<usize, [f64; TIERS]> {
+    let [all, vacant] = [Sides::NONE, Sides::VACANT].map(|sides| tiers(&part.over(sides), grid));
+    let leased: [f64; TIERS] = from_fn(|tier| {
+        if tier < TENANTS_TIERS && all[tier].kwh > 0.0 {
+            open[tier] * (1.0 - vacant[tier].kwh / all[tier].kwh)
         } else {
-            uncovered
-        };
-        for account in batteries {
-            *market.net.entry(account).or_default() += totals.net[account].residual * scale;
+            0.0
         }
+    });
+    let tenants = shares(part, history).tenants.into_values();
+    (tenants.map(|own| (own.account, leased.map(|share| share * own.of_energy)))).collect()
+}
+
+impl Cover {
+    const NONE: Self = Self {
+        left: 1.0,
+        by_tenants: 0.0,
+        contracted: Carbon(0.0),
+    };
+
+    fn price(self, energy: EnergyCarbon) -> Carbon {
+        let contracted = (energy.kwh != 0.0).then(|| self.contracted * energy.kwh);
+        (energy * self.left).residual + contracted.unwrap_or_default()
+    }
+
+    fn without_tenants(self) -> Self {
+        let left = self.left + self.by_tenants;
+        Self { left, ..self }
     }
 }
 
@@ -416,18 +489,25 @@ impl MarketBased {
         self.net.values().copied().sum()
     }
 
-    /// What each kind of instrument covers while all of these sides are known.
-    pub fn covered(&self, sides: Sides) -> impl Iterator<Item = (Claim, Covered)> + Clone {
-        let within = move |(known, _): &(&(Sides, Claim), &Covered)| known.0.has_all(sides);
-        (self.covered.iter().filter(within)).map(|((_, claim), covered)| (*claim, *covered))
+    /// What the chosen kinds of instrument cover of one `part`, while all of these sides are known.
+    pub fn covered(
+        &self,
+        sides: Sides,
+        chosen: impl Fn(Claim) -> bool,
+        part: fn(&Covered) -> f64,
+    ) -> f64 {
+        let all = self.covered.iter();
+        let own = all.filter(|((known, claim), _)| known.has_all(sides) && chosen(*claim));
+        own.fold(0.0, |sum, (_, covered)| sum + part(covered))
     }
 
-    fn cover(
+    fn claim(
         &mut self,
         instrument: &Instrument,
         is_carbon_free: bool,
         part: &Inventory,
-        matched: &MatchedShare,
+        grid: usize,
+        shares: [f64; TIERS],
     ) {
         if instrument.technology.is_none() {
             (self.without_technology).insert(instrument.label.clone(), is_carbon_free);
@@ -441,15 +521,14 @@ impl MarketBased {
             },
             ppa: instrument.ppa,
             bundled: instrument.contract.is_some(),
-            is_share: instrument.is_share(),
         };
         for (known, totals) in &part.parts {
             let covered = self.covered.entry((*known, claim)).or_default();
-            covered.drawn += totals.gross[matched.grid].kwh * matched.share;
-            let [inside, with_offices] =
-                [0, 1].map(|at| BOUNDARIES[at](totals, matched.grid).kwh * matched.within[at]);
+            let energy = tiers(totals, grid);
+            let [inside, offices, rest] = from_fn(|tier| energy[tier].kwh * shares[tier]);
             covered.inside += inside;
-            covered.with_offices += with_offices;
+            covered.with_offices += inside + offices;
+            covered.drawn += inside + offices + rest;
         }
     }
 }

@@ -14,13 +14,17 @@ pub struct MeterValue {
     pub availability: Availability,
     pub forward: EnergyQuality,
     pub export: EnergyQuality,
-    /// The share of the slice in which a standby generator was silent. Only the site's balance can
-    /// say what it did then, so `forward` holds no estimate for that time.
-    pub silent: f64,
+    /// The time for which a standby generator was silent. Only the site's balance can say what it
+    /// did then, so `forward` holds no estimate for that time.
+    pub silent: Millis,
     /// What it would have given in that time, had it run as it did around then.
     pub usual_output: Amount,
     /// Fed by import, which does not reach this slice.
     pub awaits_import: bool,
+    /// It has no data for any of the slice.
+    pub without_data: bool,
+    /// Its amount may be an even part of a longer row, or of the time between two readings.
+    pub may_be_coarse: bool,
     /// Its counter stood still, or caught up after that.
     pub stalls: bool,
     /// The time for which it shows far less than it usually counts.
@@ -79,13 +83,15 @@ pub fn assess(
     }
     let offset = |time: Time| (time - data.start).0 as u32;
     let cells = (data.cells).map(|cell| cell.part(offset(served.from), offset(served.to)));
-    let (flags, metered) = (cells[0].flags, Millis(cells[own].covered.into()));
+    let (flags, mut metered) = (cells[0].flags, Millis(cells[own].covered.into()));
     // Other loads, and sources, stop and start in their normal work.
     let may_be_doubted = matches!(node.balance_role, BalanceRole::Load { it: true, .. });
     let mut value = MeterValue {
         availability: Availability::Known,
         forward: EnergyQuality::of(cells[0]),
         export: EnergyQuality::of(cells[1]),
+        without_data: metered == Millis::ZERO,
+        may_be_coarse: flags.has(Flags::IMPORTED | Flags::SPREAD),
         stalls: flags.has(Flags::STILL | Flags::RESUMED),
         doubted: metered * i64::from(may_be_doubted && flags.has(Flags::DOUBTED)),
         ..MeterValue::default()
@@ -106,20 +112,19 @@ pub fn assess(
         });
         known += fill(&mut value, node, gaps, data.may_extrapolate, || *usual);
         if node.balance_role == BalanceRole::Backup && node.assume.is_none() {
-            value.silent = (served.length() - metered).hours() / span.length().hours();
+            value.silent = served.length() - metered;
+            // A log holds a generator's runs, so it also says that there was none between them.
             if !node.live {
                 value.usual_output = usual.unwrap_or_default() * gaps.inside;
+                metered += gaps.inside;
+                known += gaps.inside;
             }
         }
     }
     let lacking = export_gap(served, &cells, data);
     if lacking > Millis::ZERO && node.export.is_some() {
         let estimate = rate(Direction::Export).unwrap_or_default() * lacking;
-        if value.awaits_import {
-            value.export.provisional += estimate
-        } else {
-            value.export.estimated += estimate
-        }
+        value.export += EnergyQuality::estimate(estimate, value.awaits_import);
     }
     let total = MeterTotal {
         forward: value.forward,
@@ -182,19 +187,20 @@ fn fill(
     } else {
         (node.assume.or(idle), node.assume.or(idle).or(onward))
     };
+    // A standby generator mostly stands still, so there is nothing to wait for once that is stated.
+    let is_awaited = !(node.live || (is_log && node.assume.is_some()));
     let mut filled = Millis::ZERO;
     for (time, power, awaits_import) in [
-        (gaps.before, before, !node.live),
+        (gaps.before, before, is_awaited),
         (inside, rate.or(node.assume), false),
-        (gaps.after, after, !node.live),
+        (gaps.after, after, is_awaited),
     ] {
         if time == Millis::ZERO {
             continue;
         }
         value.awaits_import |= awaits_import;
         match power {
-            Some(power) if awaits_import => value.forward.provisional += power * time,
-            Some(power) => value.forward.estimated += power * time,
+            Some(power) => value.forward += EnergyQuality::estimate(power * time, awaits_import),
             None => value.availability = Availability::Missing,
         }
         filled += time * i64::from(power.is_some());

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::resolved::Supply;
 use super::{
-    Accounts, FactorUse, Inventory, MarketBased, MeterNode, ResolvedWiring, Sides, WiringHistory,
+    Accounts, BalanceRole, FactorUse, Inventory, MarketBased, MeterIssues, MeterNode,
+    ResolvedWiring, Sides, WiringHistory,
 };
 use crate::site::{Meter, Millis, Span};
 
@@ -30,6 +31,28 @@ pub struct PeriodPart {
 impl PeriodInventory {
     pub fn accounts(&self) -> &Accounts {
         &self.history.accounts
+    }
+
+    /// Adds a month that `whole` holds already. A standby generator's log has rows only for its
+    /// runs, so no more are awaited in a month that it reaches: `reaches` takes a meter's number.
+    pub fn push_month(&mut self, mut month: PeriodPart, reaches: impl Fn(usize) -> bool) {
+        let (history, span) = (&self.history, month.inventory.span);
+        let is_log = |meter: usize| {
+            let mut nodes = history
+                .wirings_in(span)
+                .flat_map(|resolved| &resolved.nodes);
+            nodes.any(|node| node.meter == meter && node.balance_role == BalanceRole::Backup)
+        };
+        for (&meter, own) in &mut month.inventory.issues {
+            if own.provisional > Millis::ZERO && reaches(meter) && is_log(meter) {
+                let whole = self.whole.inventory.issues.entry(meter).or_default();
+                whole.provisional = whole.provisional - std::mem::take(&mut own.provisional);
+            }
+        }
+        for inventory in [&mut month.inventory, &mut self.whole.inventory] {
+            (inventory.issues).retain(|_, issues| *issues != MeterIssues::default());
+        }
+        self.months.push(month);
     }
 
     /// Whether its supply is known for all but a trifle of the time, so that its amounts may be

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use super::gaps::{Above, Gap, RackGaps};
 use super::{
     Account, Accounts, Availability, BalanceRole, Flow, MeterNode, MeterValue, ResolvedWiring,
+    Slice,
 };
 use crate::site::{Amount, Millis, Span};
 
@@ -110,9 +111,7 @@ pub fn rack_gaps(
     found.gaps = gaps.into_values().collect();
     let takes_the_rest = resolved.wiring.tenants.iter().any(|(name, tenant)| {
         let account = || accounts.index(&Account::Tenant(name.clone()));
-        let has_meter = |account: usize| {
-            flows[account].known || found.gaps.iter().any(|gap| gap.tenant == Some(account))
-        };
+        let has_meter = |account| has_meter(account, flows, &found.gaps);
         tenant.service.contains(time) && (tenant.operator || !account().is_some_and(has_meter))
     });
     for (hall, balance) in balances {
@@ -123,6 +122,27 @@ pub fn rack_gaps(
         }
     }
     Some(found)
+}
+
+/// Whether a meter names the tenant with this account, with data or without.
+pub fn has_meter(account: usize, flows: &[Flow], gaps: &[Gap]) -> bool {
+    flows[account].known || gaps.iter().any(|gap| gap.tenant == Some(account))
+}
+
+/// Whether the site has had tenants, and none has a lease. A tenant that was declared later has one
+/// wherever it has meters.
+pub fn is_vacant(slice: &Slice, resolved: &ResolvedWiring, accounts: &Accounts) -> bool {
+    let Some(racks) = &slice.racks else {
+        return false;
+    };
+    let has_lease = |(account, kind): (usize, &Account)| match kind {
+        Account::Tenant(name) => match resolved.wiring.tenants.get(name) {
+            Some(tenant) => tenant.service.contains(racks.since),
+            None => has_meter(account, &slice.flows, &racks.gaps),
+        },
+        _ => false,
+    };
+    !accounts.all().iter().enumerate().any(has_lease)
 }
 
 impl HallBalance {

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Account, Accounts, Sides};
+use super::{Account, Accounts, Sides, Slice};
 use crate::site::{
-    Carrier, Load, Meter, Power, Role, Source, SourceKind, Span, Technology, Time, Unmetered,
-    Wiring,
+    Amount, Carrier, Load, Meter, Power, Role, Source, SourceKind, Span, Technology, Time,
+    Unmetered, Wiring,
 };
 
 #[derive(Debug)]
@@ -79,6 +79,7 @@ pub struct Supply {
     /// Its fuel by energy, volume and mass.
     pub fuel: [usize; 3],
     pub has_output_meter: bool,
+    pub has_live_fuel_meter: bool,
 }
 
 impl ResolvedWiring {
@@ -141,6 +142,9 @@ impl ResolvedWiring {
                 load: (source.load.as_ref())
                     .and_then(|load| accounts.index(&Account::load(&load.0))),
                 fuel: [fuel(Energy)?, fuel(Volume)?, fuel(Mass)?],
+                has_live_fuel_meter: (wiring.meters.values()).any(|meter| {
+                    meter.live && matches!(&meter.role, Role::Fuel(source) if source == name)
+                }),
                 has_output_meter: nodes.iter().any(|node| node.account == Some(account)),
             })
         };
@@ -225,6 +229,27 @@ impl ResolvedWiring {
     pub fn electric(&self) -> impl Iterator<Item = &Supply> {
         let electric = |supply: &&Supply| supply.source.kind.carrier() == Carrier::Electricity;
         self.sources.iter().filter(electric)
+    }
+
+    /// What the meters say the site took: all loads, exports and charging.
+    pub(super) fn demand(&self, slice: &Slice, accounts: &Accounts) -> Amount {
+        let loads = self.loads.iter().map(|(load, _)| *load);
+        let charges = self.storages.iter().map(|(_, charge)| *charge);
+        let takers = loads.chain(charges).chain([accounts.export]);
+        takers.map(|account| slice.flows[account].amount).sum()
+    }
+
+    /// The part of that which the loads within the boundary took.
+    pub(super) fn inside(&self, slice: &Slice) -> Amount {
+        let inside = self.loads.iter().filter(|(_, outside)| !outside);
+        inside.map(|(load, _)| slice.flows[*load].amount).sum()
+    }
+
+    /// The demand, less all electricity from sources and batteries.
+    pub(super) fn shortfall(&self, slice: &Slice, accounts: &Accounts) -> Amount {
+        let discharges = self.storages.iter().map(|(discharge, _)| *discharge);
+        let givers = (self.electric().map(|supply| supply.account)).chain(discharges);
+        self.demand(slice, accounts) - givers.map(|account| slice.flows[account].amount).sum()
     }
 }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::gaps::RackGaps;
 use crate::energy::{Cell, Flags};
-use crate::site::{Amount, Span};
+use crate::site::{Amount, Millis, Span};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Slice {
@@ -27,10 +27,28 @@ pub struct Slice {
     /// The few most serious issues, each with its meter's number.
     #[serde(rename = "doubts")]
     pub issues: Vec<(usize, DataIssue)>,
-    /// The accounts of the loads whose amounts lack a meter.
+    /// The accounts that lack a meter's data: of a load unless that is estimated, and of fuel,
+    /// water, reuse or a contract even if it is.
     pub partial: Vec<usize>,
     /// None for a site that never had a tenant.
     pub racks: Option<RackGaps>,
+    /// It is judged once the slices around this one are balanced too.
+    #[serde(skip)]
+    pub(super) shortfall: Option<Shortfall>,
+}
+
+/// What the other sources left unmet while a standby generator had no data.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Shortfall {
+    pub meter: usize,
+    /// The generator's, if the shortfall looks like a run of it.
+    pub account: Option<usize>,
+    pub energy: EnergyQuality,
+    pub silent: Millis,
+    /// The generator is fed by import.
+    pub is_logged: bool,
+    /// Some meter of the balance may have rows that are longer than the slice.
+    pub may_be_coarse: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -55,6 +73,8 @@ impl Sides {
     pub const REUSE: Self = Self(16);
     /// The output of contracted plants.
     pub const PLANTS: Self = Self(32);
+    /// The site has had tenants, and none has a lease. It sets apart what no tenant bears.
+    pub const VACANT: Self = Self(64);
     /// What PUE and CUE need.
     pub const USABLE: Self = Self::SUPPLY.and(Self::IT);
 
@@ -105,6 +125,18 @@ impl Slice {
         self.supply_known && self.it_known
     }
 
+    /// Whether only the slices around it can tell what a silent generator did.
+    pub fn needs_neighbours(&self) -> bool {
+        self.shortfall.is_some_and(|found| found.may_be_coarse)
+    }
+
+    pub(super) fn add_partial(&mut self, account: usize) {
+        self.unsettled = true;
+        if !self.partial.contains(&account) {
+            self.partial.push(account);
+        }
+    }
+
     pub fn known(&self) -> Sides {
         let side = |known, side| if known { side } else { Sides::NONE };
         (self.sides.and(side(self.supply_known, Sides::SUPPLY))).and(side(self.it_known, Sides::IT))
@@ -150,6 +182,16 @@ impl EnergyQuality {
             flags if flags.has(Flags::COARSE) => &mut quality.spread,
             _ => &mut quality.metered,
         } = cell.amount;
+        quality
+    }
+
+    pub fn estimate(amount: Amount, awaits_import: bool) -> Self {
+        let mut quality = Self::default();
+        if awaits_import {
+            quality.provisional = amount;
+        } else {
+            quality.estimated = amount;
+        }
         quality
     }
 

@@ -4,7 +4,6 @@
 //! The step is spread back over the standstill, in proportion to what the load meters show. Until
 //! it comes, the standstill supports no KPI.
 
-use super::balance::{demand, supply};
 use super::{DataIssue, MeterNode, Slice, WiringHistory};
 use crate::energy::{Cell, Flags};
 use crate::site::{Amount, Millis};
@@ -67,9 +66,11 @@ pub fn spread_stalled_source(
 
 /// The demand that no source accounts for, and the whole demand.
 fn shortfall(slice: &Slice, history: &WiringHistory) -> (Amount, Amount) {
-    let resolved = history.wiring_at(slice.span.from);
-    let demand = demand(slice, resolved, &history.accounts);
-    (demand - supply(slice, resolved).amount, demand)
+    let (resolved, accounts) = (history.wiring_at(slice.span.from), &history.accounts);
+    (
+        resolved.shortfall(slice, accounts),
+        resolved.demand(slice, accounts),
+    )
 }
 
 fn lacks_supply(slice: &Slice, history: &WiringHistory) -> bool {

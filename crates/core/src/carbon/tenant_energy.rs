@@ -33,6 +33,8 @@ struct Claim {
     tenant: usize,
     /// What it probably drew, in kWh.
     guess: f64,
+    /// More than this is too much to be its own.
+    most: f64,
     /// The guess comes from the tenant's own data at other times.
     is_firm: bool,
 }
@@ -141,7 +143,8 @@ impl Attribution<'_> {
                 .and_then(|account| tenants.get_key_value(&account));
             if let Some((account, own)) = own {
                 let mut claim = guesses.claim(*account, own);
-                claim.guess *= f64::from(gap.count) / f64::from(lacking[account]);
+                let part = f64::from(gap.count) / f64::from(lacking[account]);
+                (claim.guess, claim.most) = (claim.guess * part, claim.most * part);
                 gaps.entry(gap.above).or_default().push(claim);
             }
         }
@@ -165,10 +168,11 @@ impl Attribution<'_> {
         let (firm, open): (Vec<Claim>, Vec<Claim>) = claims.iter().partition(|claim| claim.is_firm);
         let mut left = unexplained.max(Amount::ZERO);
         let (available, mut taken) = (left, Amount::ZERO);
-        // Alone, the racks take it all, up to twice what they usually draw.
+        // Alone, the racks take it all, unless that is too much.
         let scale = left.kwh() / guessed(claims);
         let are_alone = open.is_empty() && meterless.is_empty() && !has_operator;
-        let scale = if are_alone && scale <= 2.0 {
+        let most: f64 = claims.iter().map(|claim| claim.most).sum();
+        let scale = if are_alone && left.kwh() <= most {
             scale
         } else {
             scale.min(1.0)
@@ -334,6 +338,8 @@ impl<'a> Guesses<'a> {
         Claim {
             tenant,
             guess: guess.unwrap_or(watt),
+            // A shortfall is a difference, and small wherever its other racks draw more than usual.
+            most: 2.0 * shortfall.unwrap_or(0.0).max(by_meters.unwrap_or(0.0)),
             is_firm: shortfall.is_some(),
         }
     }

@@ -4,6 +4,7 @@ use super::figure::{Caveats, Figure};
 use super::figures::Dccm;
 use super::finding::Finding;
 use super::intervals::Intervals;
+use super::resources::is_reuse;
 use crate::carbon::{Account, PeriodInventory, Sides};
 use crate::site::{DccmPolicy, Millis, Site};
 
@@ -21,6 +22,7 @@ pub fn dccm(
     all: &Intervals<'_>,
     usable: Option<&Intervals<'_>>,
     (site, interim): (&Site, bool),
+    is_live: bool,
     caveats: &mut Caveats,
 ) -> Dccm {
     let policy = &site.dccm;
@@ -48,9 +50,14 @@ pub fn dccm(
     dccm.cee = caveats.read(&usable.ratio(emitted, |over| over.it().map(|kwh| kwh / 1e3)));
     let unavoided = usable.ratio(emitted, |over| over.carbon(|site| site.reference.0));
     dccm.ae = caveats.read(&unavoided).map(|share| 1.0 - share);
-    // DC_CMP applies it to the whole period, so a part of that will not do.
+    // DC_CMP applies it to the whole period, so a part of that will not do, nor will an estimate.
     let reusing = Intervals::of(all.period, usable.sides.and(Sides::REUSE));
-    let known = reusing.share_of(usable);
+    let recorded = if is_live {
+        reusing.flow(is_reuse).quality.live_share()
+    } else {
+        reusing.recorded(is_reuse)
+    };
+    let known = reusing.share_of(usable) * recorded;
     let recycled = reusing.ratio(displaced, emitted);
     dccm.rec = caveats.read(&recycled.only_if(known >= site.min_coverage));
     if dccm.cee.is_some_and(|cee| cee > 0.0) {
@@ -83,8 +90,13 @@ fn class(cmp: f64, policy: &DccmPolicy) -> &'static str {
 
 /// What reused energy displaced.
 fn displaced(over: &Intervals<'_>) -> Figure {
-    let reuses = (over.period.accounts()).select(|account| matches!(account, Account::Reuse(_)));
+    let reuses = over.period.accounts().select(is_reuse);
     over.figure(reuses.map(|reuse| over.totals.net[reuse].dccm.0).sum())
+}
+
+/// The reused energy that KPI_REC rests on.
+pub fn reused(period: &PeriodInventory) -> Figure {
+    Intervals::of(period, Sides::USABLE).with_reuse().reused()
 }
 
 pub fn sources(period: &PeriodInventory) -> Vec<SourceLine> {

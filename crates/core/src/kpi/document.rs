@@ -63,6 +63,8 @@ pub enum FactCell {
     /// A rise or fall as a share, shown in per cent with its sign.
     Change(f64),
     Flag(bool),
+    /// One of several shares that add up to 1, and the share to show so that those do too.
+    Part(f64, f64),
 }
 
 /// A fact with its place. Outside a table, `table` and `row` are empty.
@@ -96,6 +98,19 @@ impl Fact {
 
     pub fn share(key: &str, label: &str, share: Option<f64>) -> Self {
         Self::new(key, label, share.and_then(finite).map(FactCell::Share), "")
+    }
+
+    /// Shares of one whole. Their running sum is rounded down, so that they add up to 100 % as shown.
+    pub fn parts<const N: usize>(parts: [(&str, &str, Option<f64>); N]) -> [Self; N] {
+        let (mut sum, mut shown) = (0.0, 0.0);
+        parts.map(|(key, label, share)| {
+            let cell = share.and_then(finite).map(|share| {
+                sum += share;
+                let before = std::mem::replace(&mut shown, (sum * 1e3 + 1e-9).floor());
+                FactCell::Part(share, (shown - before) / 1e3)
+            });
+            Self::new(key, label, cell, "")
+        })
     }
 
     pub fn change(key: &str, label: &str, change: Option<f64>) -> Self {
@@ -147,12 +162,16 @@ impl Fact {
 
 impl Quality {
     pub fn facts(self) -> [Fact; 4] {
-        [
-            Fact::share("quality.metered", "Metered share", Some(self.metered)),
-            Fact::share("quality.spread", "Spread share", Some(self.spread)),
-            Fact::share("quality.entered", "Entered share", Some(self.entered)),
-            Fact::share("quality.estimated", "Estimated share", Some(self.estimated)),
-        ]
+        Fact::parts([
+            ("quality.metered", "Metered share", Some(self.metered)),
+            ("quality.spread", "Spread share", Some(self.spread)),
+            ("quality.entered", "Entered share", Some(self.entered)),
+            (
+                "quality.estimated",
+                "Estimated or unknown",
+                Some(self.estimated),
+            ),
+        ])
     }
 }
 
@@ -163,7 +182,7 @@ impl FactCell {
             Self::Unknown => text::UNKNOWN.into(),
             Self::Text(text) => text.clone(),
             Self::Number(value, decimals) => text::number(*value, *decimals),
-            Self::Share(share) => text::per_cent(*share),
+            Self::Share(share) | Self::Part(_, share) => text::per_cent(*share),
             Self::Change(share) => text::signed(share * 1e2, 1) + " %",
             Self::Flag(flag) => if *flag { "yes" } else { "no" }.into(),
         }
@@ -171,7 +190,10 @@ impl FactCell {
 
     pub fn value(&self) -> Option<f64> {
         match self {
-            Self::Number(value, _) | Self::Share(value) | Self::Change(value) => Some(*value),
+            Self::Number(value, _)
+            | Self::Share(value)
+            | Self::Change(value)
+            | Self::Part(value, _) => Some(*value),
             _ => None,
         }
     }
@@ -184,7 +206,9 @@ impl FactCell {
         match self {
             Self::Unknown => Value::Null,
             Self::Text(text) => text.as_str().into(),
-            Self::Number(..) | Self::Share(_) | Self::Change(_) => self.value().into(),
+            Self::Number(..) | Self::Share(_) | Self::Change(_) | Self::Part(..) => {
+                self.value().into()
+            }
             Self::Flag(flag) => (*flag).into(),
         }
     }

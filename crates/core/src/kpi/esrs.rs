@@ -3,8 +3,6 @@
 //! Both have the perimeter of the scopes: all of the premises, offices and excluded loads too
 //! (AR 32 (a)).
 
-use std::collections::BTreeSet;
-
 use super::figure::Figure;
 use super::intervals::Intervals;
 use super::scopes::{self, Scopes};
@@ -78,21 +76,9 @@ fn energy_over(all: &Intervals<'_>) -> Energy {
     let used = less(all.totals.renewable_exported);
     let self_generated = used.min(less(all.totals.renewable_sold));
 
-    let imported = output(Grid);
-    let through = period.supplies().map(|supply| supply.through);
-    let through = BTreeSet::from_iter(through).into_iter();
-    let drawn = imported
-        - through
-            .map(|at| all.totals.flows[at].amount.kwh())
-            .sum::<f64>();
+    let drawn = all.sum(Grid, |totals, source| totals.drawn(source).kwh);
     let covered = |chosen: &dyn Fn(Claim) -> bool| {
-        let own = (period.whole.market.covered(all.sides)).filter(|(claim, _)| chosen(*claim));
-        let kwh: f64 = own.map(|(_, covered)| covered.drawn).sum();
-        all.claimed(if imported > 0.0 {
-            kwh * drawn / imported
-        } else {
-            0.0
-        })
+        all.claimed((period.whole.market).covered(all.sides, chosen, |covered| covered.drawn))
     };
     // AR 32 (j): purchased energy is renewable only by contract.
     let purchased_renewable = covered(&|claim| claim.origin == Origin::Renewable);

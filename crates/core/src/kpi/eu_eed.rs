@@ -1,12 +1,13 @@
 //! Delegated Regulation (EU) 2024/1364: what Annex II has measured, and the indicators of Annex III.
 //!
 //! The European database divides these amounts by each other, so all hold the same intervals: those
-//! in which the supply and IT energy are known. One that is known for too few of them is absent.
+//! in which the supply and IT energy are known. One that is metered for too few of them is absent,
+//! and so is its indicator.
 
 use super::figure::Figure;
 use super::finding::Finding;
 use super::intervals::Intervals;
-use super::resources::Renewables;
+use super::resources::{Renewables, is_reuse, is_water};
 use crate::carbon::{Account, PeriodInventory, Sides, Totals};
 use crate::site::{Millis, Site, SourceKind};
 
@@ -50,12 +51,15 @@ pub fn indicators(period: &PeriodInventory, site: &Site, point: ItPoint) -> Indi
         ItPoint::ListedMeters => at_ups(over).noting(unlike_site(period)),
         _ => over.it().only_if(point == ItPoint::ItLoad),
     };
-    let nearly_all = |known: &Intervals<'_>| known.share_of(all) >= site.min_coverage;
+    let is_metered = |known: &Intervals<'_>, accounts: fn(&Account) -> bool| {
+        known.share_of(all) * known.recorded(accounts) >= site.min_coverage
+    };
     let (water, reuse) = (all.with_water(), all.with_reuse());
-    let of_water = |amount: &dyn Fn(&Intervals<'_>) -> Figure| match &water {
-        Some(known) => amount(known).only_if(nearly_all(known)),
+    let of_water = |figure: &dyn Fn(&Intervals<'_>) -> Figure| match &water {
+        Some(known) => figure(known).only_if(is_metered(known, is_water)),
         None => Figure::declared(None),
     };
+    let has_reuse = is_metered(&reuse, is_reuse);
     let backup = all.sum(SourceKind::Backup, |totals, source| totals.kept(source).kwh);
     Indicators {
         e_dc: total(all),
@@ -63,12 +67,12 @@ pub fn indicators(period: &PeriodInventory, site: &Site, point: ItPoint) -> Indi
         e_it: it(&common),
         w_in: of_water(&|known| known.water()),
         w_in_pot: of_water(&|known| known.potable_water()),
-        e_reuse: reuse.reused().only_if(nearly_all(&reuse)),
+        e_reuse: reuse.reused().only_if(has_reuse),
         e_res_tot: all.renewables().total(),
         e_res: all.renewables(),
         pue: common.ratio(total, it),
-        wue: common.wue(it),
-        erf: all.erf(total),
+        wue: of_water(&|_| common.wue(it)),
+        erf: all.erf(total).only_if(has_reuse),
         renewable_factor: all.renewable_factor(total),
     }
 }

@@ -38,6 +38,7 @@ pub enum Finding {
     /// IT energy at the UPS outputs, as a share of the site's.
     UpsUnlikeIt(f64),
     FuelUnknown(String, Millis),
+    FuelEstimated(String, Millis),
     FuelEnergyUnknown(String),
     /// With the dates in words.
     TankRecords(String, String),
@@ -136,7 +137,10 @@ impl Finding {
             ),
             Self::MeterOmitted(..) => ("meter-omitted", FILL_OR_EXCUSE),
             Self::MeterEstimated(..) => ("meter-estimated", FILL_GAPS),
-            Self::AwaitsImport(..) => ("awaits-import", FILL_GAPS),
+            Self::AwaitsImport(..) => (
+                "awaits-import",
+                "import that time, or give a generator that stood still `assume = \"0 kW\"`",
+            ),
             Self::MoreGaps(_) => ("more-gaps", FILL_GAPS),
             Self::OverRating(_) => (
                 "over-rating",
@@ -168,6 +172,10 @@ impl Finding {
             Self::FuelUnknown(..) => (
                 "fuel-unknown",
                 "import its fuel meter, record its tank's stock, or give it an `efficiency`",
+            ),
+            Self::FuelEstimated(..) => (
+                "fuel-estimated",
+                "import its fuel meter, or record its tank's stock",
             ),
             Self::FuelEnergyUnknown(_) => (
                 "fuel-energy-unknown",
@@ -270,6 +278,9 @@ impl Finding {
             Self::FuelUnknown(name, time) => {
                 format!("source {name:?} ran for {time} on fuel that is not known")
             }
+            Self::FuelEstimated(name, time) => format!(
+                "a fuel meter of source {name:?} has no data for {time}, so its fuel is estimated or left out"
+            ),
             Self::FuelEnergyUnknown(name) => {
                 format!("the energy of the fuel that source {name:?} burnt is not known")
             }

@@ -137,7 +137,7 @@ impl<'a> Allocated<'a> {
             Methods {
                 capacity_kw,
                 top_down: [split, by_energy, by_capacity.filter(|_| has_capacities)],
-                metered_at_pue: bottom_up(own.it_kwh().filter(|_| !own.estimated)),
+                metered_at_pue: bottom_up(own.it_kwh().filter(|_| own.has_meter_data())),
                 provisioned_at_pue: bottom_up(provisioned),
             }
         };

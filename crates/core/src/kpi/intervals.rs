@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 
 use super::figure::Figure;
 use super::finding::Finding;
-use super::quality::Quality;
-use crate::carbon::{Account, EnergyCarbon, EnergyQuality, PeriodInventory, Sides, Totals};
+use super::quality::{Quality, finite};
+use crate::carbon::{Account, EnergyCarbon, Flow, PeriodInventory, Sides, Totals};
 use crate::site::{Amount, Millis, Source, SourceKind};
 
 /// A smaller part than this that is unknown or estimated is not worth a finding.
@@ -76,15 +76,29 @@ impl<'a> Intervals<'a> {
 
     /// What the meters of these accounts counted, in kWh or m³.
     pub(super) fn counted(&self, what: &'static str, chosen: fn(&Account) -> bool) -> Figure {
-        let (mut amount, mut energy) = (Amount::ZERO, EnergyQuality::default());
-        for account in self.period.accounts().select(chosen) {
-            amount += self.totals.flows[account].amount;
-            energy += self.totals.flows[account].quality;
-        }
-        let estimated = 1.0 - energy.share();
-        (self.figure(amount.thousands()))
-            .resting_on(Quality::of(energy, self.share_of_period()))
+        let (flow, recorded) = (self.flow(chosen), self.recorded(chosen));
+        // Time that is estimated at nothing weighs as time that is not known.
+        let by_time = finite(recorded / flow.quality.share()).unwrap_or(0.0);
+        let estimated = 1.0 - recorded;
+        (self.figure(flow.amount.thousands()))
+            .resting_on(Quality::of(flow.quality, by_time * self.share_of_period()))
             .noting((estimated > NEGLIGIBLE).then_some(Finding::PartlyEstimated(what, estimated)))
+    }
+
+    pub(super) fn flow(&self, chosen: fn(&Account) -> bool) -> Flow {
+        let mut sum = Flow::default();
+        for account in self.period.accounts().select(chosen) {
+            sum += self.totals.flows[account];
+        }
+        sum
+    }
+
+    /// The share of these accounts that is not estimated: by amount, or by time if that is less.
+    pub(super) fn recorded(&self, chosen: fn(&Account) -> bool) -> f64 {
+        let accounts = self.period.accounts().select(chosen);
+        let gaps = accounts.filter_map(|account| self.totals.partial.get(&account));
+        let by_time = gaps.map(|gap| 1.0 - gap.hours() / self.totals.time.hours());
+        by_time.fold(self.flow(chosen).quality.share(), f64::min)
     }
 
     /// E_DC, in kWh.

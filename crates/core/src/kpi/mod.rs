@@ -102,8 +102,9 @@ pub fn figures(
         let unknown = |(name, _): (&str, usize)| (name.into(), Categories::default());
         figures.pcue = loads.into_iter().map(unknown).collect();
     }
+    let is_live = matches!(purpose, FiguresPurpose::Live { .. });
     let for_kpis = supported.then_some(&usable);
-    figures.dccm = dccm::dccm(&all, for_kpis, (site, interim), &mut caveats);
+    figures.dccm = dccm::dccm(&all, for_kpis, (site, interim), is_live, &mut caveats);
     let embodied = site.declared.embodied.values();
     figures.embodied_kg = (embodied.map(|item| item.amortised(period.elapsed, &site.calendar).0))
         .reduce(|sum, kg| sum + kg);
@@ -116,20 +117,14 @@ pub fn figures(
     remarks::on_factors(&mut figures, period, factors);
     remarks::on_methods(&mut figures, period, site);
     if supported {
-        resource_ratios(&mut figures, &usable, site, purpose);
+        resource_ratios(&mut figures, &usable, site, is_live);
     }
     figures
 }
 
 /// WUE, ERF and REF. Their meters weigh on no other KPI, so a live window only notes what is amiss
 /// with them, and gives no ratio that lacks coverage.
-fn resource_ratios(
-    figures: &mut Figures,
-    usable: &Intervals<'_>,
-    site: &Site,
-    purpose: FiguresPurpose<'_>,
-) {
-    let is_live = matches!(purpose, FiguresPurpose::Live { .. });
+fn resource_ratios(figures: &mut Figures, usable: &Intervals<'_>, site: &Site, is_live: bool) {
     let lacks_coverage = |finding: &Finding| match *finding {
         Finding::PartlyKnown(_, known) => known < site.min_coverage,
         Finding::PartlyEstimated(_, estimated) => 1.0 - estimated < site.min_coverage,

@@ -50,6 +50,11 @@ impl Portion {
         self.it.map(Amount::kwh)
     }
 
+    /// Whether its meters counted all of its IT energy, or any of it.
+    pub fn has_meter_data(&self) -> bool {
+        self.it.is_some() && (!self.estimated || self.energy.recorded() > Amount::ZERO)
+    }
+
     pub fn fixed_kg(&self) -> Option<f64> {
         self.kg(self.lines.fixed_overhead + self.lines.refrigerants)
     }

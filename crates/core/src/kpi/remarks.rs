@@ -26,8 +26,6 @@ pub fn on_meters(period: &PeriodInventory, all: &Totals) -> Vec<Finding> {
             (2, Finding::MeterOmitted(name(), issues.omitted))
         } else if issues.estimated > all.quality.total().times(1e-4) {
             (1, Finding::MeterEstimated(name(), issues.estimated))
-        } else if issues.provisional > Millis::ZERO {
-            (0, Finding::AwaitsImport(name(), issues.provisional))
         } else {
             return None;
         })
@@ -35,8 +33,21 @@ pub fn on_meters(period: &PeriodInventory, all: &Totals) -> Vec<Finding> {
     let inventory = &period.whole.inventory;
     let mut found: Vec<(u8, Finding)> = inventory.issues.iter().filter_map(finding).collect();
     found.sort_by_key(|(weight, _)| std::cmp::Reverse(*weight));
-    let more = found.len().saturating_sub(MAX_METERS);
-    let named = found.into_iter().take(MAX_METERS).map(|(_, found)| found);
+    // These make the figures provisional, so they are named whatever else is amiss.
+    let awaited = inventory.issues.iter().filter_map(|(meter, issues)| {
+        let name = || period.history.meters[*meter].clone();
+        (issues.provisional > Millis::ZERO)
+            .then(|| Finding::AwaitsImport(name(), issues.provisional))
+    });
+    let mut lists = [
+        Vec::from_iter(found.into_iter().map(|(_, found)| found)),
+        awaited.collect(),
+    ];
+    let more = lists
+        .iter_mut()
+        .map(|list| list.drain(list.len().min(MAX_METERS)..).count());
+    let more: usize = more.sum();
+    let named = lists.into_iter().flatten();
     named
         .chain((more > 0).then_some(Finding::MoreGaps(more)))
         .collect()
@@ -47,6 +58,9 @@ pub fn on_figures(figures: &mut Figures, period: &PeriodInventory, all: &Totals,
     let accounts = period.accounts();
     for (name, time) in &period.whole.inventory.fuel_unknown {
         figures.warn(Finding::FuelUnknown(name.clone(), *time));
+    }
+    for (name, time) in &period.whole.inventory.fuel_estimated {
+        figures.warn(Finding::FuelEstimated(name.clone(), *time));
     }
     let excess = -usable.flows[accounts.unmetered].amount;
     if figures.pue.is_some_and(|pue| pue < 0.995) {

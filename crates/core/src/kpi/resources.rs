@@ -2,9 +2,9 @@
 //! (EU) 2024/1364, Annexes II and III).
 
 use super::figure::Figure;
-use super::finding::Finding;
+use super::finding::{Finding, ListedFinding};
 use super::intervals::Intervals;
-use crate::carbon::{Account, Origin, Sides, Totals};
+use crate::carbon::{Account, Claim, Origin, Sides, Totals};
 use crate::site::SourceKind;
 
 const WATER: &str = "water input";
@@ -47,7 +47,7 @@ impl Intervals<'_> {
     }
 
     pub fn reused(&self) -> Figure {
-        self.counted(REUSE, |account| matches!(account, Account::Reuse(_)))
+        self.counted(REUSE, is_reuse)
     }
 
     /// In m³/MWh.
@@ -68,14 +68,11 @@ impl Intervals<'_> {
         factor.map(|factor| factor.min(1.0))
     }
 
-    /// A contract for a share covers that share of what the data centre draws. A volume is the data
-    /// centre's own, as far as it drew energy that nothing else covers.
     pub fn renewables(&self) -> Renewables {
         let bought = |ppa: bool| {
-            let claims = self.period.whole.market.covered(self.sides);
-            let own =
-                claims.filter(|(claim, _)| claim.origin == Origin::Renewable && claim.ppa == ppa);
-            self.claimed(own.map(|(_, covered)| covered.inside).sum())
+            let is_own = |claim: Claim| claim.origin == Origin::Renewable && claim.ppa == ppa;
+            let market = &self.period.whole.market;
+            self.claimed(market.covered(self.sides, is_own, |covered| covered.inside))
         };
         let of_site = |part: fn(&Totals, usize) -> f64| self.sum(SourceKind::Renewable, part);
         let used = of_site(|totals, source| totals.kept(source).kwh);
@@ -110,6 +107,19 @@ impl Intervals<'_> {
     }
 }
 
-fn is_water(account: &Account) -> bool {
+/// Whether a finding bears on nothing but water, reuse, renewable energy or DCCM.
+pub fn is_of_resources(finding: &ListedFinding) -> bool {
+    match &*finding.kind {
+        "reuse-uncredited" | "no-reference-grid" | "no-technology" => true,
+        "partly-known" | "partly-estimated" => !finding.message.contains(PLANTS),
+        _ => false,
+    }
+}
+
+pub fn is_reuse(account: &Account) -> bool {
+    matches!(account, Account::Reuse(_))
+}
+
+pub fn is_water(account: &Account) -> bool {
     matches!(account, Account::Water { .. })
 }

@@ -8,10 +8,11 @@ use super::portion::{Lines, Portion};
 use super::tenant_finding::TenantFinding;
 use super::{Figures, finite};
 use crate::carbon::{
-    Account, MonthShares, PeriodInventory, PeriodPart, Sides, TenantShare, covered, shares,
+    Account, EnergyCarbon, MonthShares, PeriodInventory, PeriodPart, Sides, TenantShare, Totals,
+    covered, shares,
 };
 use crate::site::{
-    AllocationMethod, Amount, Carbon, FixedOverhead, Load, Millis, Power, Site, Span, Time,
+    AllocationMethod, Amount, Carbon, FixedOverhead, Millis, Power, Site, Span, Time,
 };
 
 /// Findings on more tenants than this would bury the other warnings.
@@ -29,6 +30,9 @@ struct Month {
     shares: MonthShares,
     /// C_DC, the offices and embodied emissions.
     site: Portion,
+    /// The same, without the operation of the time in which nobody had a lease.
+    leased: Portion,
+    has_vacancy: bool,
     /// The fixed overhead's share of all energy.
     overhead: f64,
     /// The fixed overhead was to be regressed, and could not be.
@@ -105,9 +109,7 @@ impl<'a> Allocation<'a> {
 
     /// Whether the site emitted at a time at which nobody had a lease.
     pub fn has_vacancy(&self) -> bool {
-        let borne =
-            |month: &Month| -> f64 { month.shares.tenants.values().map(|own| own.of_energy).sum() };
-        (self.months.iter()).any(|month| month.site.known && borne(month) < 1.0 - 1e-9)
+        self.months.iter().any(|month| month.has_vacancy)
     }
 
     pub fn has_unregressed_month(&self) -> bool {
@@ -184,11 +186,12 @@ impl Month {
     fn new(month: &PeriodPart, period: &PeriodInventory, site: &Site, judged_from: Time) -> Self {
         let (inventory, accounts) = (&month.inventory, period.accounts());
         let (span, totals) = (inventory.span, inventory.all());
-        let office = accounts.index(&Account::load(Load::OFFICE));
-        let office = office.map(|load| totals.net[load]).unwrap_or_default();
-        let (inside, market) = (totals.site(accounts), month.market.site());
-        let leaks = accounts.select(|account| matches!(account, Account::Refrigerant(_)));
-        let leaks: Carbon = leaks.map(|index| totals.net[index].co2e).sum();
+        let vacant = inventory.over(Sides::VACANT);
+        let leaks = |totals: &Totals| -> Carbon {
+            let circuits = accounts.select(|account| matches!(account, Account::Refrigerant(_)));
+            circuits.map(|circuit| totals.net[circuit].co2e).sum()
+        };
+        let (inside, office) = (totals.site(accounts), totals.offices(accounts));
         let it = totals.flows[accounts.it];
 
         let power = match site.declared.allocation.fixed_overhead {
@@ -200,48 +203,48 @@ impl Month {
             (power.unwrap_or_default() * totals.supply_time).min(totals.energy - it.amount);
         let overhead = fixed_energy.kwh().max(0.0) / (totals.energy.kwh() + office.kwh);
         let overhead = finite(overhead).unwrap_or(0.0);
-        let fixed_overhead = (inside.co2e + office.co2e - leaks) * overhead;
-        // The offices' energy is covered as the data centre's is.
-        let uncovered = finite((market - leaks).0 / (inside.residual - leaks).0).unwrap_or(1.0);
         let embodied = site.declared.embodied.values();
+        let embodied = embodied
+            .map(|item| item.amortised(span, &site.calendar))
+            .sum();
         let shares = shares(inventory, &period.history);
         let judged = span.within(Span::new(judged_from, Time::MAX)).length();
         let lacks_time = judged - inventory.time(Sides::USABLE) > Millis::MINUTE;
+        let has_gaps = !(inventory.issues.is_empty() && inventory.fuel_estimated.is_empty());
         let any_estimate = shares.tenants.values().any(|own| own.estimated);
 
-        // The share of the sources' energy that stays with the data centre and its offices.
-        let (mut used, mut delivered) = (0.0, 0.0);
-        for (index, account) in accounts.all().iter().enumerate() {
-            match account {
-                Account::Source(_) => delivered += totals.gross[index].kwh,
-                Account::Load(name) if name != Load::EXCLUDED => used += totals.net[index].kwh,
-                _ => {}
-            }
-        }
-        let kept = finite(used / delivered).map_or(1.0, |kept| kept.min(1.0));
-        let credits = month.market.tenant_credit.iter();
         let known = totals.supply_time > Millis::ZERO;
-        Self {
-            site: Portion {
+        let portion = |inside: EnergyCarbon, office: EnergyCarbon, leaks: Carbon, market| {
+            let fixed_overhead = (inside.co2e + office.co2e - leaks) * overhead;
+            Portion {
                 known,
                 lease: Some(span),
                 it: it.known.then_some(it.amount),
-                emissions_estimated: any_estimate || lacks_time || !inventory.issues.is_empty(),
+                emissions_estimated: any_estimate || lacks_time || has_gaps,
                 lines: Lines {
                     it: inside.co2e - leaks - fixed_overhead,
                     unassigned_it: Carbon(0.0),
                     offices: office.co2e,
                     fixed_overhead,
                     refrigerants: leaks,
-                    embodied: embodied
-                        .map(|item| item.amortised(span, &site.calendar))
-                        .sum(),
+                    embodied,
                 },
-                market: market + office.residual * uncovered,
+                market,
                 lifecycle: inside.lifecycle + office.lifecycle,
                 ..Portion::default()
-            },
-            credits: (credits.map(|(account, credit)| (*account, *credit * kept))).collect(),
+            }
+        };
+        let market = month.market.site() + month.market.offices;
+        Self {
+            site: portion(inside, office, leaks(&totals), market),
+            leased: portion(
+                inside - vacant.site(accounts),
+                office - vacant.offices(accounts),
+                leaks(&totals) - leaks(&vacant),
+                market - month.market.vacant,
+            ),
+            has_vacancy: vacant.supply_time > Millis::ZERO,
+            credits: month.market.tenant_credit.clone(),
             unregressed: power.is_none() && known,
             span,
             shares,
@@ -251,7 +254,7 @@ impl Month {
     }
 
     fn portions(&self, site: &Site, method: AllocationMethod) -> Portions {
-        let (all, shares) = (self.site.lines, &self.shares.tenants);
+        let (all, shares) = (self.leased.lines, &self.shares.tenants);
         let credit = |share: &TenantShare| {
             self.credits
                 .get(&share.account)
@@ -269,7 +272,7 @@ impl Month {
                 *owned.entry(owner).or_default() += item.amortised(self.span, &site.calendar);
             }
         }
-        let common = all.embodied - owned.values().copied().sum();
+        let common = (all.embodied - owned.values().copied().sum()) * self.shares.leased;
         let portion = |(name, share): (&String, &TenantShare)| {
             let (by_energy, unassigned) = (share.of_energy, share.of_unassigned);
             let (of_fixed, of_rest, of_unassigned) = match (method, share.of_capacity) {
@@ -304,8 +307,8 @@ impl Month {
                     refrigerants: all.refrigerants * of_fixed,
                     embodied: common * of_fixed,
                 },
-                market: own(self.site.market + all_credits) - credit(share),
-                lifecycle: own(self.site.lifecycle),
+                market: own(self.leased.market + all_credits) - credit(share),
+                lifecycle: own(self.leased.lifecycle),
                 ..self.site
             };
             (name.clone(), portion)

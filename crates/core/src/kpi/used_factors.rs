@@ -115,7 +115,7 @@ impl UsedFactor {
             Fact::text("year", "Year", self.year),
             Fact::text("reference", "Reference", self.reference.as_ref()),
             Fact::share("series_share", "Time on its series", self.series_share),
-            Fact::flag("series", "Weighted mean of a series", self.series),
+            Fact::flag("series", "Taken from a series", self.series),
         ]
     }
 }

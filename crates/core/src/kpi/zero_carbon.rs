@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::figure::Figure;
 use super::intervals::Intervals;
 use super::{finite, scopes};
-use crate::carbon::{Origin, PeriodInventory, Sides};
+use crate::carbon::{Claim, Origin, PeriodInventory, Sides, Taker};
 use crate::site::{Carrier, Load, Record, Refrigerant, Site, SourceKind};
 
 /// The least score for one, two and three stars (Table 6).
@@ -196,18 +196,16 @@ fn inventory(over: &Intervals<'_>, refrigerants: f64) -> AnnexInventory {
         .period
         .supplies()
         .map(|supply| (supply.account, supply));
-    let (mut grid_kg, mut imported) = (0.0, 0.0);
+    let mut grid_kg = 0.0;
     for (account, supply) in BTreeMap::from_iter(supplies) {
-        let (gross, source) = (totals.without_excluded(account), &supply.source);
+        let gross = totals.drawn(account) - totals.given(account, Taker::Excluded);
+        let source = &supply.source;
         let outside = (source.load.as_ref()).is_some_and(|load| load.0 == Load::EXCLUDED);
         match (source.kind, source.kind.carrier()) {
             _ if outside => {}
             (SourceKind::Grid, _) => {
-                let through = totals.flows[supply.through].amount.kwh();
-                let drawn = gross.part(gross.kwh - through);
-                sum.grid_kwh += drawn.kwh;
-                grid_kg += drawn.dccm.0;
-                imported += gross.kwh;
+                sum.grid_kwh += gross.kwh;
+                grid_kg += gross.dccm.0;
             }
             (SourceKind::Renewable, _) => {}
             (_, Carrier::Thermal) => sum.heat += gross.dccm.0,
@@ -221,13 +219,10 @@ fn inventory(over: &Intervals<'_>, refrigerants: f64) -> AnnexInventory {
         }
     }
     if sum.grid_kwh > 0.0 {
-        // What passes from one feed to another takes its part of a contract for a share.
-        let kept = sum.grid_kwh / imported;
-        let claims = over.period.whole.market.covered(over.sides);
-        let green = claims
-            .filter(|(claim, _)| claim.origin == Origin::Renewable)
-            .map(|(claim, covered)| covered.with_offices * if claim.is_share { kept } else { 1.0 });
-        sum.green_kwh = green.fold(0.0, |sum, kwh| sum + kwh).min(sum.grid_kwh);
+        let is_green = |claim: Claim| claim.origin == Origin::Renewable;
+        let market = &over.period.whole.market;
+        let green = market.covered(over.sides, is_green, |covered| covered.with_offices);
+        sum.green_kwh = green.min(sum.grid_kwh);
         sum.grid_factor = grid_kg / sum.grid_kwh;
     }
     sum

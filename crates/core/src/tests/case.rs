@@ -321,23 +321,29 @@ impl Case {
             inventory: Inventory::new(span, accounts, BatteryStock::default()),
             market: MarketBased::default(),
         };
-        let (mut whole, mut months) = (empty(span), Vec::new());
+        let mut period = PeriodInventory {
+            span,
+            elapsed: span,
+            history: history.clone(),
+            whole: empty(span),
+            months: Vec::new(),
+        };
         for month in site.calendar.months(span).map(|month| month.within(span)) {
             let mut of_month = empty(month);
             for inventory in inventories(month) {
-                for sum in [&mut of_month, &mut whole] {
+                for sum in [&mut of_month, &mut period.whole] {
                     sum.inventory += &inventory;
                     matching.apply(&inventory, accounts, &factors, &mut sum.market);
                 }
             }
-            months.push(of_month);
+            let all_of_it = site.calendar.month(site.calendar.date(month.from));
+            period.push_month(of_month, |meter| {
+                let spans = self.amounts[meter].iter().map(|(_, span, _)| *span);
+                spans
+                    .reduce(Span::hull)
+                    .is_some_and(|data| data.overlaps(all_of_it))
+            });
         }
-        PeriodInventory {
-            span,
-            elapsed: span,
-            history: history.clone(),
-            whole,
-            months,
-        }
+        period
     }
 }

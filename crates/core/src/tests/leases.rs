@@ -2,7 +2,7 @@
 //! the racks a1 and a2 of 25 kW each, and bravo has b1 of 50 kW. A kilowatt of IT is 432 kg in November.
 
 use super::case::Case;
-use super::fixtures::{days, embodied, hours, main_and_hall, time};
+use super::fixtures::{certificate, days, embodied, hours, main_and_hall, time};
 use super::outcome::Outcome;
 use crate::kpi::statements::Standard;
 use crate::site::{Capacity, FixedOverhead, Meter, Power, Refrigerant, Site, Span, Time};
@@ -371,4 +371,50 @@ fn a_rack_that_changes_hands_counts_for_each_tenant_for_its_time() {
         )
         .is("tenants.bravo.it_kwh", 36_000.0 + 25.0 * 24.0 * 11.0)
         .is("warnings", Vec::<String>::new());
+}
+
+#[test]
+fn time_without_any_lease_keeps_its_own_emissions_on_every_basis() {
+    let lease = Span::new(hours(1, 2).from, Time::MAX);
+    let site = hall().with_lease("alpha", lease).with_lease("bravo", lease);
+    let mut case = Case::new(site).hourly_grid_factor(&[0.9, 0.1]);
+    for (meter, kw) in SITE.into_iter().chain(RACKS) {
+        case = case.hourly(meter, &[kw; 2]);
+    }
+    case.record(certificate(hours(0, 1), 150.0, None))
+        .statement(Standard::GhgIct, hours(0, 2))
+        .is("unallocated_kg", 150.0 * 0.9)
+        .is("tenants.0.co2e_kg", 75.0 * 0.1)
+        .is("tenants.0.co2e_market_kg", 75.0 * 0.1);
+}
+
+#[test]
+fn a_silent_rack_takes_what_the_hall_shows_while_the_tenants_other_racks_draw_more_than_usual() {
+    let (known, rest) = (
+        days("2025-11-01", "2025-11-21"),
+        days("2025-11-21", "2025-12-01"),
+    );
+    case(hall(), known, &RACKS)
+        .steady(rest, &[SITE[0], ("hall", 120.0), ("a1", 45.0), RACKS[1]])
+        .report(november())
+        .is("tenants.alpha.it_kwh", 24.0 * (50.0 * 20.0 + 70.0 * 10.0));
+}
+
+#[test]
+fn a_tenant_is_not_told_of_gaps_in_reused_heat_which_bear_on_none_of_its_figures() {
+    let case = case(hall().with_reuse("heat", "grid"), november(), &RACKS);
+    case.report(november()).says("findings", "reuse-uncredited");
+    (case.tenant_statement("alpha", november())).is("warnings", Vec::<String>::new());
+}
+
+#[test]
+fn energy_times_pue_is_given_for_a_tenant_with_a_gap_and_its_absence_has_a_reason() {
+    let racks = [("a1", 25.0), ("b1", 50.0)];
+    case(hall(), november(), &racks)
+        .statement(Standard::GhgIct, november())
+        .is("methods.0.metered_pue_kg", 21_600.0);
+    case(hall(), november(), &racks[1..])
+        .statement(Standard::GhgIct, november())
+        .is_null("methods.0.metered_pue_kg")
+        .says("missing", "The metered IT energy of tenant \"alpha\"");
 }

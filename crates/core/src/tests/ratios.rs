@@ -62,11 +62,10 @@ fn water_and_heat_of_one_month_are_held_against_that_month() {
         .is_null("dccm.rec")
         .says("warnings", "water input is known for 8.4 % of the time");
     case.statement(EuEed, year(2025))
-        .is("wue", 1.0)
-        .is("erf", 0.2)
+        .is_null("wue")
+        .is_null("erf")
         .is_null("w_in_m3")
         .is_null("e_reuse_kwh")
-        .is("quality.metered", 744.0 / YEAR_HOURS)
         .says("findings", "partly-known");
 }
 
@@ -92,6 +91,51 @@ fn the_eu_return_counts_cogeneration_by_its_fuel() {
         .says("findings", "fuel-energy-unknown");
     site.source_mut("chp").efficiency = Some(0.4);
     statement(&site).is("pue", 2.2);
+}
+
+#[test]
+fn time_in_which_the_efficiency_stands_in_for_a_fuel_meter_is_estimated() {
+    let mut site = main_and_hall()
+        .with_metered_source("chp", SourceKind::Onsite, 0.0)
+        .with_factor("chp", fuel(0.2, Quantity::Energy));
+    site.source_mut("chp").efficiency = Some(0.4);
+    let case = |site| {
+        Case::new(site)
+            .hourly("main", &[700.0; 2])
+            .hourly("chp", &[600.0; 2])
+            .hourly("hall", &[1_000.0; 2])
+    };
+    case(site.clone().with_meter("gas", Meter::of_fuel("chp")))
+        .hourly("gas", &[1_650.0, NO_DATA])
+        .report(hours(0, 2))
+        .is("sources.chp.gross_kg.co2", 0.2 * (1_650.0 + 1_500.0))
+        .is("quality.estimated", 600.0 / 4_600.0)
+        .says(
+            "warnings",
+            "a fuel meter of source \"chp\" has no data for 1 h",
+        );
+    // Without a fuel meter, the efficiency is the method.
+    case(site).report(hours(0, 2)).is("quality.metered", 1.0);
+}
+
+#[test]
+fn the_shares_of_quality_add_up_as_they_are_shown() {
+    let third = 1.0 / 3.0;
+    for ([metered, spread, entered, estimated], shown) in [
+        ([third, third, 0.0, third], "33.3 %, 33.3 %, 0 %, 33.4 %"),
+        ([0.9999, 0.0, 0.0, 0.0001], "99.9 %, 0 %, 0 %, 0.1 %"),
+        ([0.6666, 0.3334, 0.0, 0.0], "66.6 %, 33.4 %, 0 %, 0 %"),
+    ] {
+        let quality = Quality {
+            metered,
+            spread,
+            entered,
+            estimated,
+        };
+        let facts = quality.facts();
+        assert_eq!(facts[0].cell.value(), Some(metered));
+        assert_eq!(facts.map(|fact| fact.show()).join(", "), shown);
+    }
 }
 
 #[test]

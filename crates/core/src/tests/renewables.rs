@@ -4,7 +4,7 @@ use super::case::Case;
 use super::fixtures::{
     DCCM_YEAR, certificate, co2e, dccm_site, embodied, february, hours, main_and_hall, offset, year,
 };
-use crate::kpi::statements::Standard::{EsrsE1, EuEed, ZeroCarbon};
+use crate::kpi::statements::Standard::{EsrsE1, EuEed, GhgIct, ZeroCarbon};
 use crate::site::Technology::{Nuclear, Wind};
 use crate::site::{
     Amount, Contract, ContractVolume, Meter, RecordBody, Site, SourceKind, Technology,
@@ -181,4 +181,48 @@ fn a_battery_is_covered_as_the_grid_is_even_while_nothing_is_drawn() {
         .hourly("hall", &[80.0])
         .report(hours(0, 1))
         .is("emissions_kg.co2e_market", 20.0);
+}
+
+#[test]
+fn a_volume_covers_the_data_centre_then_its_offices_then_other_loads_in_every_figure() {
+    let site = main_and_hall()
+        .with_meter("office", Meter::of_load("office"))
+        .with_meter("shop", Meter::of_load("excluded"));
+    let amounts = [
+        ("main", 2_000.0),
+        ("hall", 800.0),
+        ("office", 200.0),
+        ("shop", 800.0),
+    ];
+    for (kwh, of_site, of_offices) in [
+        (600.0, 600.0, 0.0),
+        (1_100.0, 1e3, 100.0),
+        (1_500.0, 1e3, 200.0),
+    ] {
+        let hour = hours(0, 1);
+        let case =
+            (Case::new(site.clone()).total(hour, &amounts)).record(certificate(hour, kwh, None));
+        case.report(hour)
+            .is("ref", of_site / 1e3)
+            .is("emissions_kg.co2e_market", (1e3 - of_site) * 0.4)
+            .is("gross_kg.co2e_market", (2e3 - kwh) * 0.4);
+        case.statement(ZeroCarbon, hour)
+            .is("green_kwh", of_site + of_offices);
+        case.statement(GhgIct, hour)
+            .is("co2e_market_kg", (1_200.0 - of_site - of_offices) * 0.4);
+        case.statement(EsrsE1, hour)
+            .is("purchased_renewable_mwh", kwh / 1e3);
+    }
+}
+
+#[test]
+fn what_passes_from_one_feed_to_another_takes_none_of_a_volume() {
+    let hour = hours(0, 1);
+    Case::new(main_and_hall().with_meter("second", Meter::of_source("grid")))
+        .total(hour, &[("main", 1_200.0), ("second", 0.0), ("hall", 800.0)])
+        .exported(hour, "second", 200.0)
+        .record(certificate(hour, 600.0, None))
+        .statement(EsrsE1, hour)
+        .is("purchased_renewable_mwh", 0.6)
+        .is("purchased_fossil_mwh", 0.4);
 }

@@ -45,7 +45,11 @@ pub const CORRECTIONS: &[Correction] = &[
     Correction {
         name: "idle-generators",
         summary: "a standby generator without data is idle while the site's balance shows it so",
-        explains: |month, _, _| month.has_generator_gap(),
+        explains: |month, _, change| {
+            let is_of_wait =
+                change.key_is(&["provisional"]) && month.has_source(SourceKind::Backup);
+            is_of_wait || month.has_generator_gap()
+        },
     },
     Correction {
         name: "generator-tests",
@@ -59,14 +63,29 @@ pub const CORRECTIONS: &[Correction] = &[
         name: "renewable-energy",
         summary: "renewable energy goes by technology, is counted when generated, and is not shared with excluded loads",
         explains: |month, kind, change| {
-            let has_instruments = month.records_of("certificate").next().is_some()
-                || month.sources().any(|source| !source.contracts.is_empty());
+            let has_instruments = month.has_instruments();
             let is_stored = !month.report.figures.storage.is_empty();
             (is(kind, &[EuEed])
                 && change.key_is(&["ref", "e_res_", "e_dc_bg"])
                 && (has_instruments || is_stored))
                 || (is(kind, &[ZeroCarbon]) && has_instruments)
         },
+    },
+    Correction {
+        name: "volumes-first-to-the-site",
+        summary: "a volume that was bought covers the data centre first, then its offices, then other loads",
+        explains: |month, kind, change| {
+            let figures = &month.report.figures;
+            let has_others = month.has_outside_load()
+                || figures.energy_kwh.exported > Some(0.0)
+                || !figures.storage.is_empty();
+            is_market_based(kind, change) && month.has_instruments() && has_others
+        },
+    },
+    Correction {
+        name: "fuel-gaps",
+        summary: "a source's energy counts as estimated while its fuel meter has no data",
+        explains: |month, _, _| month.has_lost_coverage("fuel-estimated"),
     },
     Correction {
         name: "cogeneration",
@@ -138,11 +157,7 @@ pub const CORRECTIONS: &[Correction] = &[
     Correction {
         name: "unknown-supply",
         summary: "time in which a source lacks data, and more left the site than the others gave, enters no figure",
-        explains: |month, _, _| {
-            let (then, now) = (&month.closed.reports.report.figures, &month.report.figures);
-            let lacks = now.findings.iter().any(|own| own.kind == "meter-missing");
-            lacks && now.coverage < then.coverage - 1e-9
-        },
+        explains: |month, _, _| month.has_lost_coverage("meter-missing"),
     },
     Correction {
         name: "partial-loads",
@@ -246,6 +261,22 @@ impl Comparison<'_> {
         self.sources().any(|source| source.kind == kind)
     }
 
+    fn has_instruments(&self) -> bool {
+        self.records_of("certificate").next().is_some()
+            || self.sources().any(|source| !source.contracts.is_empty())
+    }
+
+    fn has_outside_load(&self) -> bool {
+        let mut loads = self.report.figures.loads.keys();
+        loads.any(|name| Load::OUTSIDE.contains(&name.as_str()))
+    }
+
+    /// Whether its coverage has fallen, and it has a finding of this kind.
+    fn has_lost_coverage(&self, kind: &str) -> bool {
+        let (then, now) = (&self.closed.reports.report.figures, &self.report.figures);
+        now.findings.iter().any(|own| own.kind == kind) && now.coverage < then.coverage - 1e-9
+    }
+
     /// Whether anything is estimated, a lease begins or ends, or a meter names a tenant without one.
     fn has_untidy_tenants(&self) -> bool {
         let (then, now) = (&self.closed.reports.report.figures, &self.report.figures);
@@ -268,10 +299,8 @@ impl Comparison<'_> {
     fn has_generator_gap(&self) -> bool {
         self.basis.wirings.iter().any(|(_, wiring)| {
             wiring.meters.iter().any(|(name, meter)| {
-                let source = match &meter.role {
-                    Role::Source(source) if !meter.live => source,
-                    Role::Fuel(source) => source,
-                    _ => return false,
+                let (Role::Source(source) | Role::Fuel(source)) = &meter.role else {
+                    return false;
                 };
                 let reports = [&self.closed.reports.report, self.report];
                 let mut figures = reports.iter().filter_map(|report| report.meters.get(name));

@@ -149,7 +149,7 @@ impl SheetWriter {
             FactCell::Number(value, decimals) => {
                 (value, format!("#,##0.{}", "0".repeat(*decimals)))
             }
-            FactCell::Share(share) => (share, "0.0%".to_owned()),
+            FactCell::Share(share) | FactCell::Part(share, _) => (share, "0.0%".to_owned()),
             FactCell::Change(share) => (share, "+0.0%;-0.0%;0.0%".to_owned()),
         };
         let format = format.set_num_format(pattern);

@@ -2,7 +2,7 @@
 
 use super::SlicePricing;
 use crate::carbon::resolved::Supply;
-use crate::carbon::{Account, EnergyCarbon};
+use crate::carbon::{Account, EnergyCarbon, Taker};
 use crate::site::{Amount, Contract, ContractVolume, Load, SourceKind, Technology};
 
 /// The electricity of one source or battery that has not been placed yet.
@@ -29,7 +29,9 @@ impl SlicePricing<'_> {
                 continue;
             }
             energy += delivered;
-            exported += emitted.take(self.amount(supply.through).kwh());
+            let through = emitted.take(self.amount(supply.through).kwh());
+            self.give(Taker::OtherFeed, &[(supply.account, through)], 1.0);
+            exported += through;
             feeds.push(Feed {
                 account: supply.account,
                 kind: Some(supply.source.kind),
@@ -69,14 +71,26 @@ impl SlicePricing<'_> {
         self.totals().net[accounts.export] += exported;
 
         let mix: EnergyCarbon = feeds.iter().map(|feed| feed.left).sum();
-        self.note_excluded(&feeds, &stored, mix.kwh);
+        // What goes into batteries is shared among the loads as the rest is.
+        let share_of_mix = |part: EnergyCarbon| (mix.kwh > 0.0).then(|| part.kwh / mix.kwh);
         let mut unexplained = energy;
         for &(load, outside) in &resolved.loads {
             let amount = self.amount(load);
             unexplained -= amount;
             if outside {
                 energy -= amount;
-                let left = take(&mut feeds, amount.kwh(), |_| true);
+                let mut left = EnergyCarbon::default();
+                let direct = parts_taken(&mut feeds, |feeds| {
+                    left = take(feeds, amount.kwh(), |_| true);
+                });
+                let (at_once, later) = match &accounts.all()[load] {
+                    Account::Load(name) if name == Load::OFFICE => {
+                        (Taker::Offices, Taker::BatteriesForOffices)
+                    }
+                    _ => (Taker::Excluded, Taker::Excluded),
+                };
+                self.give(at_once, &direct, 1.0);
+                self.give(later, &stored, share_of_mix(left).unwrap_or(0.0));
                 self.totals().net[load] += left;
             } else {
                 self.totals().net[load] += mix.part(amount.kwh());
@@ -86,14 +100,10 @@ impl SlicePricing<'_> {
         let inside = mix.part((energy - unexplained).kwh());
         let carbon_free: f64 = feeds.iter().map(|feed| feed.left.kwh * feed.green).sum();
         let known = self.slice.supply_known;
+        self.give(Taker::Batteries, &stored, share_of_mix(used).unwrap_or(1.0));
         let totals = self.totals();
         if inside != used {
             totals.net[accounts.unmetered] += used - inside;
-        }
-        for (account, taken) in stored {
-            let is_shared = mix.kwh > 0.0;
-            let kept = if is_shared { used.kwh / mix.kwh } else { 1.0 };
-            *totals.stored.entry(account).or_default() += taken * kept;
         }
         totals.electricity += used.kwh;
         totals.carbon_free += carbon_free;
@@ -106,22 +116,10 @@ impl SlicePricing<'_> {
         }
     }
 
-    /// The load `excluded` has its share of each feed, and of what each puts into batteries.
-    fn note_excluded(&mut self, feeds: &[Feed], stored: &[(usize, EnergyCarbon)], all_kwh: f64) {
-        let mut outside = self.resolved.loads.iter().filter(|(_, outside)| *outside);
-        let accounts = self.pricing.accounts.all();
-        let is_excluded =
-            |load: usize| matches!(&accounts[load], Account::Load(name) if name == Load::EXCLUDED);
-        let Some(&(load, _)) = outside.find(|(load, _)| is_excluded(*load)) else {
-            return;
-        };
-        if all_kwh > 0.0 {
-            let share = (self.amount(load).kwh() / all_kwh).clamp(0.0, 1.0);
-            let given = feeds.iter().map(|feed| (feed.account, feed.left));
-            let excluded = &mut self.totals().excluded;
-            for (account, part) in given.chain(stored.iter().copied()) {
-                *excluded.entry(account).or_default() += part * share;
-            }
+    /// Notes that a taker had a share of these parts of the feeds.
+    fn give(&mut self, taker: Taker, parts: &[(usize, EnergyCarbon)], share: f64) {
+        for (account, part) in parts.iter().filter(|(_, part)| part.kwh * share > 0.0) {
+            *self.totals().given.entry((*account, taker)).or_default() += *part * share;
         }
     }
 

@@ -3,25 +3,28 @@
 use super::SlicePricing;
 use crate::carbon::factors::{Input, Priced};
 use crate::carbon::resolved::Supply;
-use crate::carbon::{EnergyCarbon, FuelBurn};
+use crate::carbon::{EnergyCarbon, EnergyQuality, FuelBurn};
 use crate::site::{Amount, Carbon, Carrier, Quantity, SourceKind};
 
 impl SlicePricing<'_> {
-    /// The fuel that a source burnt: by its fuel meter, or else by the records of its tank.
-    fn fuel(&mut self, supply: &Supply) -> Option<Input> {
+    /// What a source's fuel meters counted, if any has data or an estimate.
+    fn metered_fuel(&self, supply: &Supply, factor: &str) -> Option<Input> {
         let quantities = [Quantity::Energy, Quantity::Volume, Quantity::Mass];
         let meters = supply.fuel.iter().zip(quantities);
         let metered = meters.filter(|(account, _)| self.slice.flows[**account].known);
-        let factor = self.pricing.factors.get(supply.source.factor.as_ref()?)?;
-        if let Some((_, quantity)) = metered.clone().next() {
-            let each = metered.map(|(&account, from)| {
-                Some(self.amount(account).thousands() * factor.ratio(from, quantity)?)
-            });
-            return Some(Input {
-                thousands: each.sum::<Option<f64>>()?,
-                quantity,
-            });
-        }
+        let (_, quantity) = metered.clone().next()?;
+        let factor = self.pricing.factors.get(factor)?;
+        let each = metered.map(|(&account, from)| {
+            Some(self.amount(account).thousands() * factor.ratio(from, quantity)?)
+        });
+        Some(Input {
+            thousands: each.sum::<Option<f64>>()?,
+            quantity,
+        })
+    }
+
+    /// What a source burnt by the records of its tank.
+    fn tank_fuel(&mut self, supply: &Supply) -> Option<Input> {
         let tank = supply.tank();
         let holds = |burn: &&FuelBurn| burn.span.contains(self.when.from) && burn.tank == tank;
         let burn = self.pricing.burns.iter().find(holds)?;
@@ -39,6 +42,24 @@ impl SlicePricing<'_> {
         Some(fuel)
     }
 
+    /// A fuel meter has no data, and its own past or the source's `efficiency` stands in. If the
+    /// carbon comes from the fuel, the source's energy counts as estimated.
+    fn mark_fuel_gap(&mut self, supply: &Supply, by_fuel: bool) {
+        let time = self.inventory.fuel_estimated.entry(supply.name.clone());
+        *time.or_default() += self.slice.span.length();
+        if by_fuel {
+            let output = self.slice.flows[supply.account].quality;
+            let mut change = EnergyQuality {
+                metered: -output.metered,
+                spread: -output.spread,
+                entered: -output.entered,
+                ..EnergyQuality::default()
+            };
+            change += EnergyQuality::estimate(output.recorded(), !supply.has_live_fuel_meter);
+            self.totals().quality += change;
+        }
+    }
+
     /// What a source delivered and emitted: carbon from the fuel where that is known, energy from
     /// the output, once.
     pub(super) fn emit(&mut self, supply: &Supply) -> (Amount, EnergyCarbon) {
@@ -46,7 +67,8 @@ impl SlicePricing<'_> {
         let mut energy = self.amount(supply.account);
         let (mut priced, mut fuel_kwh) = (Priced::default(), 0.0);
         if let Some(name) = &source.factor {
-            let fuel = self.fuel(supply);
+            let metered = self.metered_fuel(supply, name);
+            let fuel = metered.or_else(|| self.tank_fuel(supply));
             let factors = self.pricing.factors;
             let fuel_energy =
                 fuel.and_then(|fuel| fuel.as_quantity(Quantity::Energy, factors.get(name)?));
@@ -77,6 +99,18 @@ impl SlicePricing<'_> {
                 (true, None, None) if energy > Amount::ZERO => None,
                 _ => Some(Input::energy(energy)),
             };
+            // The fuel of a standby generator is logged for its runs alone.
+            let needs_fuel = match source.kind {
+                SourceKind::Backup => {
+                    energy > Amount::ZERO && metered.is_none_or(|fuel| fuel.thousands == 0.0)
+                }
+                _ => energy > Amount::ZERO || !supply.has_output_meter,
+            };
+            let has_gap = (supply.fuel.iter()).any(|fuel| self.slice.partial.contains(fuel));
+            let is_from_tank = metered.is_none() && fuel.is_some();
+            if needs_fuel && has_gap && !is_from_tank && basis.is_some() {
+                self.mark_fuel_gap(supply, by_fuel);
+            }
             priced = match basis {
                 Some(basis) => self.price(name, basis),
                 None => {

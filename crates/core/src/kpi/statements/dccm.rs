@@ -1,13 +1,15 @@
 //! ETSI ES 205 200-3-2: the objective KPIs, the gauge and the class.
 
 use super::inputs::{MissingInputs, StatementInputs};
-use crate::kpi::dccm::sources;
+use crate::kpi::dccm::{reused, sources};
 use crate::kpi::document::{Document, Fact};
 
 pub fn document(inputs: &StatementInputs<'_>, missing: &mut MissingInputs) -> Document {
     let (dccm, policy) = (&inputs.figures.dccm, &inputs.site.dccm);
     let mut document = Document::new("Carbon management, DCCM (ETSI ES 205 200-3-2)");
     missing.full_year(inputs);
+    // The class rests on it even where it earns no credit.
+    missing.read(&reused(inputs.period));
     let mwh = |key, label, mwh| Fact::number(key, label, mwh, 3, "MWh");
     let per_mwh = |key, label, kg| Fact::number(key, label, kg, 3, "kg CO₂e/MWh");
     document.facts(

@@ -26,7 +26,8 @@ pub fn document(inputs: &StatementInputs<'_>, missing: &mut MissingInputs) -> Do
         ("nuclear_share", "Share of nuclear sources", nuclear),
         ("renewable_share", "Share of renewable sources", renewable),
     ];
-    facts.extend(missing.facts(Fact::share, &shares));
+    let shares = shares.map(|(key, label, share)| (key, label, missing.read(share)));
+    facts.extend(Fact::parts(shares));
     let produced = [
         (
             "produced_renewable_mwh",

@@ -193,6 +193,13 @@ fn list_missing(
             "capacity = \"400 kW\"",
         );
     }
+    for (name, own) in &allocated.tenants {
+        missing.unless(
+            own.has_meter_data() || own.lease.is_none(),
+            &format!("The metered IT energy of tenant {name:?}, for Energy × PUE × EF (4.7.9)"),
+            "name the tenant on its meters, and import their readings",
+        );
+    }
     for (name, used) in inputs.period.factor_uses() {
         let is_own = inputs.period.is_source_factor(name);
         missing.unless(

@@ -12,6 +12,7 @@ use crate::kpi::document::{Document, Fact};
 use crate::kpi::finding::{Finding, ListedFinding};
 use crate::kpi::ghg_ict::{Allocated, ClosedTenants, TenantMonth, as_closed};
 use crate::kpi::portion::Portion;
+use crate::kpi::resources::is_of_resources;
 use crate::kpi::tenant_finding::TenantFinding;
 
 /// The statements of the chosen tenants, by name. A tenant without a lease has one if a meter still
@@ -180,7 +181,7 @@ impl TenantStatements<'_> {
         row
     }
 
-    /// Its own findings, and then the site's.
+    /// Its own findings, and then those of the site's that bear on its emissions.
     fn findings(&self, name: &String, own: &Portion) -> Vec<ListedFinding> {
         let allocation = &self.allocated.allocation;
         let mut found = Vec::from_iter(allocation.estimate_of(name, own));
@@ -204,6 +205,7 @@ impl TenantStatements<'_> {
                 .map(|finding| Finding::Tenant(finding).listed()),
         );
         let of_site = self.inputs.figures.findings.iter();
+        let of_site = of_site.filter(|finding| !is_of_resources(finding));
         for finding in of_site.filter(|finding| !TenantFinding::is_kind(&finding.kind)) {
             let owners = finding
                 .meter
