@@ -11,7 +11,7 @@ use cued_parse::value::Placed;
 macro_rules! devices_of {
     ($devices:ident, $variant:ident) => {
         Vec::from_iter($devices.iter().filter_map(|device| match &device.spec {
-            Endpoint::$variant(spec) => Some(device.with_spec(spec.clone())),
+            Endpoint::$variant(spec) => Some(device.with_spec((**spec).clone())),
             _ => None,
         }))
     };
@@ -21,13 +21,13 @@ macro_rules! protocols {
     ($($variant:ident: $module:ident::$spec:ident = $($scheme:literal)|+),+ $(,)?) => {
         #[derive(Debug, Clone, PartialEq)]
         pub enum Endpoint {
-            $($variant($module::$spec)),+
+            $($variant(Box<$module::$spec>)),+
         }
 
         impl Endpoint {
             pub fn parse(keys: DeviceKeys<'_>) -> Result<Self> {
                 match keys.url.value.scheme() {
-                    $($($scheme)|+ => $module::$spec::parse(keys).map(Self::$variant),)+
+                    $($($scheme)|+ => $module::$spec::parse(keys).map(Box::new).map(Self::$variant),)+
                     _ => Err(Self::unknown(keys.url)),
                 }
             }

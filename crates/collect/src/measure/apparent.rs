@@ -24,8 +24,8 @@ pub(super) struct ApparentPower {
 
 impl ApparentPower {
     /// Zero and less say nothing: a card that does not measure current gives 0 or -1.
-    pub fn add<L>(&mut self, term: &Term<L>, found: &[Raw]) {
-        for &raw in found {
+    pub fn add<L>(&mut self, term: &Term<L>, found: impl IntoIterator<Item = Raw>) {
+        for raw in found {
             match term.decode(raw).filter(|value| *value > 0.0) {
                 Some(volts) if term.slot == Slot::Voltage => self.volts = self.volts.max(volts),
                 Some(amps) => {

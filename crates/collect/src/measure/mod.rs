@@ -11,6 +11,8 @@ mod term;
 mod tests;
 mod thermal;
 
+use std::sync::Arc;
+
 pub(crate) use number::unix_millis;
 pub use number::{Number, Raw};
 pub use term::{Locate, Slot, Term, base_unit};
@@ -43,7 +45,8 @@ pub struct DeviceTraits {
 /// Everything that is read from one device.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Measures<L> {
-    pub terms: Vec<Term<L>>,
+    /// Shared by the config and the task that polls.
+    pub terms: Arc<[Term<L>]>,
     pub quantity: Quantity,
     /// Turns a flow into energy, where that depends on conditions that are measured with it.
     thermal: Option<Box<Thermal>>,
@@ -88,7 +91,7 @@ impl<L> Measures<L> {
 
     fn of_energy(terms: Vec<Term<L>>, thermal: Option<Thermal>) -> Self {
         Self {
-            terms,
+            terms: terms.into(),
             quantity: Quantity::Energy,
             thermal: thermal.map(Box::new),
         }
@@ -102,47 +105,50 @@ impl<L> Measures<L> {
             }
             ratio => ratio.map_or(1.0, |ratio| ratio.value),
         };
-        let invert = device.optional("invert")?.unwrap_or(false);
-        let mut measures = Self::of_energy(Vec::new(), None);
+        let is_inverted = device.optional("invert")?.unwrap_or(false);
+        let (mut terms, mut measured) = (Vec::<Term<L>>::new(), Quantity::Energy);
         for slot in [Slot::Power, Slot::Energy, Slot::Export] {
             let tables: Option<Vec<Table>> = device.optional(slot.name())?;
             for table in tables.unwrap_or_default() {
                 let (place, path) = (table.place.clone(), table.path.clone());
                 let (term, quantity) = Term::amount(table, slot, ratio, locate)?;
-                if !measures.terms.is_empty() && quantity != measures.quantity {
-                    let (one, other) = (measures.quantity.name(), quantity.name());
+                if !terms.is_empty() && quantity != measured {
+                    let (one, other) = (measured.name(), quantity.name());
                     return Err(place
                         .problem(format!("{} measures both {one} and {other}", device.path))
                         .hint("make it two meters"));
                 }
-                let last = measures.terms.last();
+                let last = terms.last();
                 if last.is_some_and(|last| last.slot == slot && last.increments != term.increments)
                 {
                     return Err(place
                         .problem(format!("{path} adds a counter to an interval's amount"))
                         .hint("give every part the same kind"));
                 }
-                measures.quantity = quantity;
-                measures.terms.push(term);
+                measured = quantity;
+                terms.push(term);
             }
         }
-        if measures.terms.is_empty() {
+        if terms.is_empty() {
             device.clone().finish()?;
             return Err((device.place)
                 .problem(format!("{} has a url but nothing to read", device.path))
                 .hint("name a profile, or give power, energy or both"));
         }
-        if invert {
-            measures.invert();
+        if is_inverted {
+            Self::invert(&mut terms);
         }
-        measures.parse_checks(device, ratio, locate)?;
-        measures.terms.shrink_to_fit();
-        Ok(measures)
+        Self::parse_checks(&mut terms, device, ratio, locate)?;
+        Ok(Self {
+            terms: terms.into(),
+            quantity: measured,
+            thermal: None,
+        })
     }
 
     /// Reads `voltage` and `current`.
     fn parse_checks(
-        &mut self,
+        terms: &mut Vec<Term<L>>,
         device: &mut Table,
         ratio: f64,
         locate: Locate<'_, L>,
@@ -160,16 +166,16 @@ impl<L> Measures<L> {
             for table in tables.unwrap_or_default() {
                 let mut term = Term::level(table, slot, units, locate)?;
                 term.multiply(factor);
-                self.terms.push(term);
+                terms.push(term);
             }
         }
         Ok(())
     }
 
     /// A reversed CT negates power, and swaps the two counters where there are two.
-    fn invert(&mut self) {
-        let swap = self.terms.iter().any(|term| term.slot == Slot::Export);
-        for term in &mut self.terms {
+    fn invert(terms: &mut [Term<L>]) {
+        let swap = terms.iter().any(|term| term.slot == Slot::Export);
+        for term in terms {
             match term.slot {
                 Slot::Power => term.multiply(-1.0),
                 Slot::Energy if swap => term.slot = Slot::Export,
@@ -179,23 +185,21 @@ impl<L> Measures<L> {
         }
     }
 
-    /// Builds the outcomes of one poll or message. `fetch` adds the numbers that were found for the
+    /// Builds the outcomes of one poll or message. `fetch` gives the numbers that were found for the
     /// term with that index: none, one, or a column's rows. Power that volts and amps contradict is
     /// left out, and the last outcome says so.
-    pub fn read(
+    pub fn read<N: IntoIterator<Item = Raw>>(
         &self,
         stamp: Stamp,
-        mut fetch: impl FnMut(usize, &L, &mut Vec<Raw>),
+        mut fetch: impl FnMut(usize) -> N,
     ) -> Vec<Outcome> {
         let mut sums = [Sum::default(); Slot::COUNT];
-        let (mut found, mut apparent) = (Vec::new(), ApparentPower::default());
+        let mut apparent = ApparentPower::default();
         for (index, term) in self.terms.iter().enumerate() {
-            found.clear();
-            fetch(index, &term.location, &mut found);
             if term.slot.only_checks() {
-                apparent.add(term, &found);
+                apparent.add(term, fetch(index));
             } else {
-                sums[term.slot as usize].add(term, &found);
+                sums[term.slot as usize].add(term, fetch(index));
             }
         }
         let sum = |slot: Slot| &sums[slot as usize];

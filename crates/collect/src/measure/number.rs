@@ -38,8 +38,15 @@ impl Number {
     }
 
     pub fn value(self) -> f64 {
+        // Processors convert 64 bits at once, but 128 only in software.
+        #[inline(never)]
+        fn wide(value: i128) -> f64 {
+            value as f64
+        }
         match self {
-            Self::Integer(value, _) => value as f64,
+            Self::Integer(value, _) => {
+                i64::try_from(value).map_or_else(|_| wide(value), |narrow| narrow as f64)
+            }
             Self::Single(value) => value.into(),
             Self::Double(value) | Self::Decimal(value, _) => value,
         }

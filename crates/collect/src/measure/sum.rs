@@ -18,9 +18,9 @@ pub(super) struct Sum {
 
 impl Sum {
     /// Rows of a column that hold no value are skipped: they stand for lines that do not exist.
-    pub fn add<L>(&mut self, term: &Term<L>, found: &[Raw]) {
+    pub fn add<L>(&mut self, term: &Term<L>, found: impl IntoIterator<Item = Raw>) {
         let before = self.numbers;
-        for &raw in found.iter().filter(|&&raw| term.accepts(raw)) {
+        for raw in found.into_iter().filter(|raw| term.accepts(*raw)) {
             let scale = term.scale_of(raw);
             let (exact, width) = match raw.number {
                 Number::Integer(value, width) => (scale.integer(value), width),

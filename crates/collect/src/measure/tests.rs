@@ -17,14 +17,10 @@ fn parse(config: &str) -> Result<Measures<u8>> {
 }
 
 fn read(config: &str, numbers: &[Number]) -> (Option<f64>, [Option<Register>; 2]) {
-    let fetch = |_, at: &u8, found: &mut Vec<Raw>| {
-        found.extend(numbers.get(usize::from(*at)).copied().map(Raw::from));
-    };
-    match parse(config)
-        .unwrap()
-        .read(Stamp::Source(Time(0)), fetch)
-        .pop()
-    {
+    let measures = parse(config).unwrap();
+    let at = |term: usize| usize::from(measures.terms[term].location);
+    let fetch = |term| numbers.get(at(term)).copied().map(Raw::from);
+    match measures.read(Stamp::Source(Time(0)), fetch).pop() {
         Some(Outcome::Reading(Reading {
             sample:
                 Sample::Values {

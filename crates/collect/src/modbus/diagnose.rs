@@ -1,5 +1,6 @@
 //! Diagnoses a failed probe: corrects each usual mistake in turn, and reads again.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio_modbus::ExceptionCode;
@@ -36,9 +37,7 @@ impl TrialRead {
         meter.poll(session, peer).await?;
         let mut findings = Findings::default();
         let plan = &meter.plan;
-        findings.read(&meter.spec.measures, |term, _, found| {
-            found.extend(plan.raw(term))
-        });
+        findings.read(&meter.spec.measures, |term| plan.raw(term));
         let mut complete = true;
         for (term, found) in findings.values.iter_mut().enumerate() {
             let Some((field, words)) = plan.words(term) else {
@@ -217,7 +216,7 @@ fn corrected(
     correct: fn(RegisterField) -> Option<RegisterField>,
 ) -> Option<ModbusSpec> {
     let mut spec = spec.clone();
-    for term in &mut spec.measures.terms {
+    for term in Arc::make_mut(&mut spec.measures.terms) {
         let Location::Fixed(field) = term.location else {
             return None;
         };

@@ -34,8 +34,7 @@ impl ModbusMeter {
         peer: Peer,
     ) -> Result<Vec<Outcome>, ModbusError> {
         let outcomes = self.fetch(session, peer).await.and_then(|stamp| {
-            let fetch = |term, _: &_, found: &mut Vec<_>| found.extend(self.plan.raw(term));
-            let outcomes = self.spec.measures.read(stamp, fetch);
+            let outcomes = self.spec.measures.read(stamp, |term| self.plan.raw(term));
             let outcomes = Some(outcomes).filter(|outcomes| !outcomes.is_empty());
             outcomes.ok_or(ModbusError::NoValue)
         });

@@ -69,6 +69,7 @@ impl RequestPlan {
             }
             *request = requests.len() - 1;
         }
+        requests.shrink_to_fit();
         Self { requests, fields }
     }
 

@@ -1,5 +1,6 @@
 //! The task that owns a bus: it polls each meter in its turn, and hands on what it reads in batches.
 
+use std::pin::pin;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep, sleep_until};
@@ -27,14 +28,14 @@ pub async fn run(
     stop: CancellationToken,
 ) {
     if let Some(mut poller) = BusPoller::new(devices, start.instant(), sink) {
-        stop.run_until_cancelled(poller.run()).await;
+        stop.run_until_cancelled(pin!(poller.run())).await;
         poller.flush();
     }
 }
 
 struct BusPoller {
     session: Session,
-    meters: Vec<(DeviceId, ModbusMeter)>,
+    meters: Box<[(DeviceId, ModbusMeter)]>,
     schedule: Schedule,
     start: Instant,
     connect_timeout: Duration,
@@ -109,6 +110,7 @@ impl BusPoller {
         }
         if self.batch.is_empty() {
             self.batch_began = started;
+            self.batch.reserve(self.meters.len().min(MAX_BATCH_LEN));
         }
         let (device, meter) = &mut self.meters[turn.meter];
         let peer = Peer {
@@ -149,8 +151,7 @@ impl BusPoller {
 
     fn flush(&mut self) {
         if !self.batch.is_empty() {
-            let next = Vec::with_capacity(self.batch.len());
-            self.sink.offer(std::mem::replace(&mut self.batch, next));
+            self.sink.offer(std::mem::take(&mut self.batch));
         }
     }
 }

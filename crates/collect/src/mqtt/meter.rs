@@ -146,10 +146,9 @@ impl MqttMeter {
         };
         let (complete, incomplete): (Vec<Slot>, Vec<Slot>) = slots.into_iter().partition(complete);
         let measures = &self.device.spec.measures;
-        let outcomes = measures.read(stamp, |term, _, found| {
-            if complete.contains(&terms[term].slot) {
-                found.extend(&self.parts[term].numbers);
-            }
+        let outcomes = measures.read(stamp, |term| {
+            let is_complete = complete.contains(&terms[term].slot);
+            (self.parts[term].numbers.iter().copied()).filter(move |_| is_complete)
         });
         for (term, part) in terms.iter().zip(&mut self.parts) {
             let waits = !complete.contains(&term.slot) && self.device.spec.is_spread(term.slot);
@@ -229,10 +228,9 @@ impl MqttMeter {
             self.parts[*term].stored = numbers.iter().copied().map(Raw::from).collect();
             slots.push(measures.terms[*term].slot);
         }
-        let outcomes = measures.read(stamp, |term, _, found| {
-            if slots.contains(&measures.terms[term].slot) {
-                found.extend(&self.parts[term].stored);
-            }
+        let outcomes = measures.read(stamp, |term| {
+            let has_come = slots.contains(&measures.terms[term].slot);
+            (self.parts[term].stored.iter().copied()).filter(move |_| has_come)
         });
         let has_power = outcomes.iter().any(|outcome| {
             matches!(

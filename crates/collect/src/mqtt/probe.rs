@@ -214,10 +214,9 @@ impl Received<'_> {
                 .collect(),
             ..Findings::default()
         };
-        findings.read(&self.spec.measures, |term, _, found| {
-            if let Some((numbers, _)) = self.terms.get(&term) {
-                found.extend(numbers.iter().copied().map(Raw::from));
-            }
+        findings.read(&self.spec.measures, |term| {
+            let received = self.terms.get(&term).into_iter();
+            received.flat_map(|(numbers, _)| numbers.iter().copied().map(Raw::from))
         });
         if let (Some(energy), Some(export)) = (&mut findings.energy, &mut findings.export) {
             match self.spec.two_way_counter() {

@@ -139,7 +139,7 @@ impl MqttSpec {
     }
 
     fn check_fields(&self, device: &Table) -> Result<()> {
-        for Term { slot, location, .. } in &self.measures.terms {
+        for Term { slot, location, .. } in self.measures.terms.iter() {
             let (path, key) = (&device.path, slot.name());
             if location.time.is_none() && self.is_dated() && self.sparkplug.is_none() {
                 return Err((device.place)

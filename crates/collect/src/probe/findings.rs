@@ -64,20 +64,20 @@ impl FoundValue {
 impl Findings {
     /// Takes the place of [`Measures::read`], with the same `fetch`: records each number and the
     /// totals. A total that this call lacks keeps its value from an earlier one.
-    pub(crate) fn read<L: Display>(
+    pub(crate) fn read<L: Display, N: IntoIterator<Item = Raw>>(
         &mut self,
         measures: &Measures<L>,
-        mut fetch: impl FnMut(usize, &L, &mut Vec<Raw>),
+        mut fetch: impl FnMut(usize) -> N,
     ) {
-        let outcomes = measures.read(stamp_now(), |index, location, numbers| {
-            fetch(index, location, numbers);
-            let term = &measures.terms[index];
+        let outcomes = measures.read(stamp_now(), |index| {
+            let (term, numbers) = (&measures.terms[index], Vec::from_iter(fetch(index)));
             let found = |raw: Option<Raw>| {
-                FoundValue::new(term, location, raw.map(|raw| raw.to_string()), raw)
+                FoundValue::new(term, &term.location, raw.map(|raw| raw.to_string()), raw)
             };
             let nothing = (numbers.is_empty() && !term.slot.only_checks()).then_some(None);
             let rows = numbers.iter().copied().map(Some).chain(nothing);
             self.values.extend(rows.map(found));
+            numbers
         });
         self.quantity = Some(measures.quantity);
         for outcome in outcomes {

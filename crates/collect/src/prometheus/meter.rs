@@ -34,8 +34,7 @@ impl HttpMeter for PrometheusSpec {
     async fn poll(&mut self, round: &mut PollRound<'_>) -> Result<Vec<Outcome>, Fault> {
         let page = round.get(&self.page).await?;
         let (numbers, fault) = self.numbers(&encoding::text(&page.body), page.stamp.time());
-        let mut outcomes =
-            (self.measures).read(page.stamp, |term, _, found| found.extend(&numbers[term]));
+        let mut outcomes = (self.measures).read(page.stamp, |term| numbers[term].iter().copied());
         if outcomes.is_empty() {
             return Err(fault.unwrap_or_else(Fault::no_value));
         }

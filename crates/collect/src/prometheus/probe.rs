@@ -39,9 +39,7 @@ pub async fn probe(target: &ProbeTarget) -> Result<Findings> {
 fn read(spec: &PrometheusSpec, page: &str, now: Time) -> Result<Findings, Fault> {
     let (numbers, fault) = spec.numbers(page, now);
     let mut findings = Findings::default();
-    findings.read(&spec.measures, |term, _, found| {
-        found.extend(&numbers[term])
-    });
+    findings.read(&spec.measures, |term| numbers[term].iter().copied());
     if !findings.has_values() && findings.notes.is_empty() {
         return Err(fault.unwrap_or_else(Fault::no_value));
     }

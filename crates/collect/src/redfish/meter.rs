@@ -81,7 +81,7 @@ async fn read(
     if found.faults.iter().all(status::is_absent) {
         *trusted_polls = trusted.checked_sub(1).unwrap_or(POLLS_BETWEEN_STATES);
     }
-    let outcomes = measures.read(found.stamp, |term, _, own| own.extend(found.numbers[term]));
+    let outcomes = measures.read(found.stamp, |term| found.numbers[term]);
     if outcomes.is_empty() {
         Err(found.no_value())
     } else {
@@ -105,7 +105,7 @@ impl PolledNumbers {
         thorough: bool,
     ) -> Result<Self, Fault> {
         let (mut numbers, mut faults, mut latest) = (Vec::new(), Vec::new(), None);
-        for term in &measures.terms {
+        for term in measures.terms.iter() {
             let (number, stamp) = status::read(round, &term.location, thorough).await?;
             numbers.push(
                 number

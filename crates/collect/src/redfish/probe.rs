@@ -63,7 +63,7 @@ async fn read(
 ) -> Result<Findings, Fault> {
     let found = PolledNumbers::of(round, measures, true).await?;
     let mut findings = Findings::default();
-    findings.read(measures, |term, _, own| own.extend(found.numbers[term]));
+    findings.read(measures, |term| found.numbers[term]);
     if !findings.has_values() && findings.notes.is_empty() {
         return Err(found.no_value());
     }

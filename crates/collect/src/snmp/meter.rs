@@ -1,36 +1,21 @@
-//! One meter's objects: which rows exist, and what their values amount to.
-//!
-//! A sum never silently loses a part. Rows that never held a value are skipped, as lines that do
-//! not exist; once a row has held one, there is no sum without it. The exception is an idle line,
-//! whose power may drift below zero, where many devices keep their marks for "no value".
+//! One meter's objects: which of them the agent has, and what a poll of them yields.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
+use std::collections::BTreeSet;
 
 use async_snmp::Oid;
 
-use super::decode;
+use super::column::{Answer, Column, LOST_ROW};
 use super::pattern::{OidPattern, RowIndex};
-use super::session::{MAX_ROWS, OidValues, SnmpSession};
+use super::session::{OidValues, SnmpSession};
 use super::spec::ObjectField;
-use crate::measure::{Measures, Number, Raw, Slot, Term};
-use crate::probe::FoundValue;
+use crate::measure::Measures;
 use crate::{Fault, Outcome};
 use cued_core::energy::Stamp;
 
 pub struct SnmpMeter {
     pub measures: Measures<ObjectField>,
     /// One for each term.
-    pub columns: Vec<ColumnState>,
-}
-
-#[derive(Debug, Default)]
-pub struct ColumnState {
-    /// In the order of their OIDs.
-    pub rows: Vec<(RowIndex, Oid)>,
-    loads: Vec<Oid>,
-    /// The rows that have held a value, each with the size of its latest.
-    counted: BTreeMap<Oid, f64>,
+    pub columns: Vec<Column>,
 }
 
 /// The objects that an agent has, discovered once for all of its meters.
@@ -38,7 +23,7 @@ pub struct Discovery(OidValues);
 
 impl Discovery {
     pub async fn of(session: &SnmpSession, meters: &[&SnmpMeter]) -> Result<Self, Fault> {
-        let terms = meters.iter().flat_map(|meter| &meter.measures.terms);
+        let terms = meters.iter().flat_map(|meter| meter.measures.terms.iter());
         let objects = terms.map(|term| &term.location);
         let patterns =
             objects.flat_map(|object| object.zero_under_load.iter().chain([&object.oid]));
@@ -47,11 +32,11 @@ impl Discovery {
             |all: Vec<&OidPattern>| BTreeSet::from_iter(all.into_iter().map(OidPattern::stem));
 
         let mut single = Vec::from_iter(stems(single));
-        let mut found = session.get(&single).await?;
+        let mut found = session.existing(&single).await?;
         // Some agents add .0 to every index, and people leave it off scalars.
         single.retain(|oid| !found.contains_key(oid));
         let padded = Vec::from_iter(single.iter().map(|oid| oid.child(0)));
-        found.extend(session.get(&padded).await?);
+        found.extend(session.existing(&padded).await?);
         for stem in stems(columns) {
             found.extend(session.walk(&stem).await?);
         }
@@ -76,43 +61,23 @@ impl Discovery {
 
 impl SnmpMeter {
     pub fn new(measures: Measures<ObjectField>) -> Self {
-        let columns = Vec::from_iter(measures.terms.iter().map(|_| ColumnState::default()));
+        let columns = Vec::from_iter(measures.terms.iter().map(|_| Column::default()));
         Self { measures, columns }
     }
 
     pub fn update_rows(&mut self, discovery: &Discovery) {
         for (term, column) in self.measures.terms.iter().zip(&mut self.columns) {
-            column.rows = discovery.rows(&term.location.oid);
-            let loads = term.location.zero_under_load.iter();
-            let loads = loads.flat_map(|pattern| discovery.rows(pattern));
-            column.loads = loads.map(|(_, oid)| oid).collect();
+            column.update_rows(&term.location, |pattern| discovery.rows(pattern));
         }
     }
 
-    /// Every object that a poll needs.
-    pub fn oids(&self) -> Vec<Oid> {
-        let mut oids = Vec::new();
-        for (term, column) in self.measures.terms.iter().zip(&self.columns) {
-            let object = &term.location;
-            for (index, oid) in &column.rows {
-                let tests = object.available.iter().map(|condition| &condition.oid);
-                oids.push(oid.clone());
-                oids.extend(tests.chain(&object.decimals).map(|other| other.at(index)));
-            }
-            oids.extend(column.loads.iter().cloned());
-        }
-        oids
-    }
-
-    /// Never empty: readings, a refusal for a sum that lost a row, or else a failure.
-    pub fn read(&mut self, stamp: Stamp, values: &OidValues) -> Vec<Outcome> {
-        let mut faults = Vec::new();
-        let mut outcomes = self.measures.read(stamp, |term, _, found| {
-            match self.columns[term].numbers(&self.measures.terms[term], values) {
-                Ok(numbers) => *found = numbers,
-                Err(fault) => faults.push(fault),
-            }
-        });
+    /// Takes the answer to its latest [`request`]. The result is never empty: readings, a refusal
+    /// for a sum that lost a row, or else a failure.
+    pub fn read(&mut self, stamp: Stamp, answer: &Answer) -> Vec<Outcome> {
+        let columns = self.measures.terms.iter().zip(&mut self.columns);
+        let faults = columns.filter_map(|(term, column)| column.read(term, answer).err());
+        let faults = Vec::from_iter(faults);
+        let mut outcomes = (self.measures).read(stamp, |term| self.columns[term].numbers());
         let lost = faults.iter().find(|fault| fault.reason == LOST_ROW);
         if outcomes.is_empty() {
             let fault = lost.or(faults.first()).cloned();
@@ -124,130 +89,20 @@ impl SnmpMeter {
     }
 }
 
-const LOST_ROW: &str = "lost_row";
-/// A line is idle if its power was at most this share of the other lines'.
-const IDLE_SHARE: f64 = 0.01;
-/// What an idle line's drift may reach, as a raw number.
-const IDLE_DRIFT: Range<f64> = -999.0..0.0;
-
-impl ColumnState {
-    /// The rows as the probe shows them. Only the numbers that `count` have a value.
-    pub fn probe_rows(
-        &self,
-        term: &Term<ObjectField>,
-        values: &OidValues,
-        count: &[Raw],
-    ) -> Vec<FoundValue> {
-        if self.rows.is_empty() && !term.slot.only_checks() {
-            return vec![FoundValue::new(term, &term.location, None, None)];
+/// The objects that a poll of these meters needs, in order and each once. The meters note where
+/// theirs are.
+pub fn request<'a>(meters: impl IntoIterator<Item = &'a mut SnmpMeter>) -> Vec<Oid> {
+    let columns = meters.into_iter().flat_map(|meter| &mut meter.columns);
+    let mut objects = Vec::from_iter(columns.flat_map(Column::objects));
+    objects.sort_unstable_by(|one, other| one.oid.cmp(&other.oid));
+    let mut oids = Vec::with_capacity(objects.len());
+    for object in objects {
+        if oids.last() != Some(&object.oid) {
+            oids.push(object.oid.clone());
         }
-        let row = |(index, oid): &(RowIndex, Oid)| {
-            let number = raw(term, index, oid, values).filter(|raw| count.contains(raw));
-            let sent = values.get(oid).and_then(decode::text);
-            FoundValue::new(term, oid, sent, number)
-        };
-        self.rows.iter().map(row).collect()
+        object.place = oids.len() - 1;
     }
-
-    pub fn numbers(
-        &mut self,
-        term: &Term<ObjectField>,
-        values: &OidValues,
-    ) -> Result<Vec<Raw>, Fault> {
-        let object = &term.location;
-        let sent = (self.rows.iter())
-            .filter_map(|(index, oid)| Some((oid, raw(term, index, oid, values)?)));
-        let sent: Vec<(&Oid, Raw)> = sent.collect();
-        let is_value = |raw: &Raw| {
-            term.accepts(*raw)
-                && !(object.standard_no_value && is_usual_mark(term.slot, *raw, &sent))
-        };
-        let found: Vec<Raw> = sent.iter().map(|(_, raw)| *raw).filter(is_value).collect();
-        if term.slot.only_checks() {
-            return Ok(found);
-        }
-        let sum: f64 = found.iter().map(|raw| raw.number.value().abs()).sum();
-        let mut present = Vec::with_capacity(sent.len());
-        for (oid, raw) in &sent {
-            let (number, has_room) = (raw.number.value(), self.counted.len() < MAX_ROWS);
-            let drifts = term.slot == Slot::Power && IDLE_DRIFT.contains(&number);
-            match (self.counted.get_mut(*oid), is_value(raw)) {
-                (Some(size), true) => *size = number.abs(),
-                (Some(size), false) if drifts && *size <= sum * IDLE_SHARE => *size = 0.0,
-                (None, true) if has_room => drop(self.counted.insert((*oid).clone(), number.abs())),
-                (None, true) => {}
-                (_, false) => continue,
-            }
-            present.push(*oid);
-        }
-        let oid = &object.oid;
-        let no_value = |detail: String| Err(Fault::new("no_value", detail));
-        if self.rows.is_empty() {
-            return no_value(format!(
-                "the agent has no {oid}: check the OID or the profile"
-            ));
-        }
-        if found.is_empty() {
-            return no_value(format!("the device marks {oid} as not available"));
-        }
-        let is_lost = |oid: &&Oid| present.binary_search(oid).is_err();
-        if let Some(lost) = self.counted.keys().find(is_lost) {
-            let detail = format!(
-                "{lost} no longer has a value, so the sum would be too low; \
-                 if the row is gone for good, restart cued"
-            );
-            return Err(Fault::new(LOST_ROW, detail));
-        }
-        if present.len() < object.rows {
-            let detail = format!("{oid} has {} of {} rows", present.len(), object.rows);
-            return Err(Fault::new(LOST_ROW, detail));
-        }
-        let mut loads = (self.loads.iter()).filter_map(|oid| decode::number(values.get(oid)?));
-        if found.iter().all(|raw| raw.number.value() == 0.0) && loads.any(|n| n.value() > 0.0) {
-            return no_value(format!(
-                "{oid} reads 0 under load, so the device does not measure it"
-            ));
-        }
-        Ok(found)
-    }
-}
-
-/// Beside a row of about its size, such a number is more likely a value that happens to be the same.
-fn is_usual_mark(slot: Slot, raw: Raw, rows: &[(&Oid, Raw)]) -> bool {
-    // A temperature may well be -1.
-    let is_amount = matches!(slot, Slot::Power | Slot::Energy | Slot::Export);
-    let is_mark =
-        |number: Number| decode::is_no_value(number) || (is_amount && number.value() == -1.0);
-    let is_peer = |(_, other): &(&Oid, Raw)| {
-        let ratio = other.number.value() / raw.number.value();
-        (0.5..2.0).contains(&ratio) && !is_mark(other.number)
-    };
-    is_mark(raw.number) && !rows.iter().any(is_peer)
-}
-
-fn raw(term: &Term<ObjectField>, index: &[u32], oid: &Oid, values: &OidValues) -> Option<Raw> {
-    const MAX_DECIMALS: f64 = 18.0;
-    let object = &term.location;
-    for condition in &object.available {
-        let found = values.get(&condition.oid.at(index)).and_then(decode::text);
-        condition.holds(found.as_deref()).then_some(())?;
-    }
-    let decimals = match &object.decimals {
-        Some(column) => decode::number(values.get(&column.at(index))?)?.value(),
-        None => 0.0,
-    };
-    let mut number = decode::number(values.get(oid)?)?;
-    // In an unsigned type, an idle line that drifts below zero reads over four billion.
-    if let (Slot::Power, Number::Integer(value, Some(modulus))) = (term.slot, number)
-        && IDLE_DRIFT.contains(&((value - modulus) as f64))
-        && !decode::is_no_value(number)
-    {
-        number = Number::Integer(value - modulus, None);
-    }
-    (decimals.abs() <= MAX_DECIMALS).then_some(Raw {
-        number,
-        exponent: -(decimals as i32),
-    })
+    oids
 }
 
 #[cfg(test)]
@@ -286,7 +141,13 @@ mod tests {
         };
         let discovery = Discovery((1..).zip(rows).map(row).collect());
         meter.update_rows(&discovery);
-        match &meter.read(Stamp::Source(Time(0)), &discovery.0)[..] {
+        let oids = request([&mut *meter]);
+        watts(meter, &oids, &discovery)
+    }
+
+    fn watts(meter: &mut SnmpMeter, asked: &[Oid], agent: &Discovery) -> Result<f64, &'static str> {
+        let answer = Vec::from_iter(asked.iter().map(|oid| agent.0.get(oid).cloned()));
+        match &meter.read(Stamp::Source(Time(0)), &answer)[..] {
             [Outcome::Failed(fault)] => Err(fault.reason),
             [Outcome::Reading(reading)] => match reading.sample {
                 Sample::Values { power, .. } => Ok(power.unwrap().0),
@@ -305,6 +166,7 @@ mod tests {
         for lost in [&[Some(122), None][..], &[Some(122), Some(-1)], &[Some(122)]] {
             assert_eq!(poll(meter, lost), Err("lost_row"));
         }
+        assert_eq!(poll(meter, &[Some(122)]), Err("lost_row"));
         assert_eq!(poll(meter, &[Some(122), Some(0)]), Ok(122.0));
     }
 
@@ -345,10 +207,34 @@ mod tests {
 
     #[test]
     fn an_unsigned_line_that_drifts_below_zero_is_not_gigawatts() {
-        let oid = Oid::new([1, 3, 9, 1]);
-        let values = OidValues::from([(oid.clone(), Value::Gauge32(-7_i32 as u32))]);
-        let found = raw(&meter("scale = 1").measures.terms[0], &[1], &oid, &values);
-        assert_eq!(found.unwrap().number.value(), -7.0);
+        let rows = [(1, -7_i32 as u32), (2, 100)];
+        let rows = rows.map(|(row, watts)| (Oid::new([1, 3, 9, row]), Value::Gauge32(watts)));
+        let (meter, agent) = (&mut meter("scale = 1"), Discovery(rows.into()));
+        meter.update_rows(&agent);
+        let oids = request([&mut *meter]);
+        assert_eq!(watts(meter, &oids, &agent), Ok(93.0));
+    }
+
+    #[test]
+    fn meters_share_objects_and_find_their_own_in_any_request() {
+        // Columns 7, 8 and 9 hold each row's state, its decimals and its number.
+        let rows = [(7, [1, 0]), (8, [1, 0]), (9, [250, 40])].into_iter();
+        let agent = Discovery(OidValues::from_iter(rows.flat_map(|(column, values)| {
+            let object = move |(row, value)| (Oid::new([1, 3, column, row]), Value::Integer(value));
+            (1..).zip(values).map(object)
+        })));
+        let plain = &mut meter("scale = 1");
+        let picky = &mut meter("decimals = '1.3.8.*', available = { oid = '1.3.7.*', is = 1 }");
+        plain.update_rows(&agent);
+        picky.update_rows(&agent);
+
+        let both = request([&mut *plain, &mut *picky]);
+        assert_eq!(both, Vec::from_iter(agent.0.keys().cloned()));
+        assert_eq!(watts(plain, &both, &agent), Ok(290.0));
+        assert_eq!(watts(picky, &both, &agent), Ok(25.0));
+        let alone = request([&mut *plain]);
+        assert_eq!(alone.len(), 2);
+        assert_eq!(watts(plain, &alone, &agent), Ok(290.0));
     }
 
     #[test]

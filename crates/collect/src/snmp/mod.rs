@@ -3,6 +3,7 @@
 //! It sends GET, GETNEXT and GETBULK, and never SET.
 
 mod agent;
+mod column;
 mod decode;
 mod meter;
 mod pattern;

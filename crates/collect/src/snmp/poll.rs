@@ -3,14 +3,15 @@
 //! Tables are walked now and then; the polls between ask for the known rows by name.
 
 use std::collections::BTreeMap;
+use std::pin::pin;
 use std::time::Duration;
 
-use async_snmp::{Auth, Oid};
+use async_snmp::{Auth, Oid, Value};
 use tokio::time::Instant;
 
 use super::agent::Agent;
-use super::meter::{Discovery, SnmpMeter};
-use super::session::{OidValues, SnmpSession, Sockets};
+use super::meter::{Discovery, SnmpMeter, request};
+use super::session::{SnmpSession, Sockets};
 use super::spec::SnmpSpec;
 use crate::pacing::{self, slot_after, stamp_now};
 use crate::{Device, DeviceId, Fault, Observation, Outcome, Sink, TaskPlanner, Thread};
@@ -62,10 +63,12 @@ pub fn start(devices: Vec<Device<SnmpSpec>>, planner: &mut TaskPlanner) -> Resul
         }
         let ids = poller.meters.iter().map(|meter| meter.id).collect();
         let sockets = sockets.clone();
+        poller.meters.shrink_to_fit();
         planner.spawn(Thread::Named("snmp"), ids, |sink, stop| async move {
             let first = start.instant();
             poller.meters.iter_mut().for_each(|meter| meter.due = first);
-            stop.run_until_cancelled(poller.run(sockets, sink)).await;
+            stop.run_until_cancelled(pin!(poller.run(sockets, sink)))
+                .await;
         });
     }
     Ok(())
@@ -91,7 +94,7 @@ struct AgentPoller {
 }
 
 impl AgentPoller {
-    async fn run(mut self, sockets: Sockets, sink: Sink) {
+    async fn run(&mut self, sockets: Sockets, sink: Sink) {
         let interval = self.meters.iter().map(|meter| meter.interval).min();
         let interval = interval.unwrap_or(MAX_BACKOFF);
         let mut backoff = Backoff::new(interval, MAX_BACKOFF);
@@ -132,7 +135,11 @@ impl AgentPoller {
     }
 
     /// The values of the meters that are due.
-    async fn fetch(&mut self, now: Instant, sockets: &Sockets) -> Result<OidValues, Fault> {
+    async fn fetch(
+        &mut self,
+        now: Instant,
+        sockets: &Sockets,
+    ) -> Result<Vec<Option<Value>>, Fault> {
         let session = match self.session.take() {
             Some(session) => session,
             None => {
@@ -142,21 +149,21 @@ impl AgentPoller {
         };
         if self.discover_at <= now {
             let states = Vec::from_iter(self.meters.iter().map(|meter| &meter.state));
-            let discovery = Discovery::of(&session, &states).await?;
+            // Boxed, so that each agent's task holds only what a poll needs.
+            let discovery = Box::pin(Discovery::of(&session, &states)).await?;
             for meter in &mut self.meters {
                 meter.state.update_rows(&discovery);
             }
             self.discover_at = now + DISCOVERY_INTERVAL;
             self.asked = None;
         }
-        let are_due = || self.meters.iter().map(|meter| meter.due <= now);
-        (self.asked).take_if(|(were_due, _)| !are_due().eq(were_due.iter().copied()));
+        let is_due = |meter: &PolledMeter| meter.due <= now;
+        let are_due = self.meters.iter().map(is_due);
+        (self.asked).take_if(|(were_due, _)| !are_due.eq(were_due.iter().copied()));
         let (_, oids) = self.asked.get_or_insert_with(|| {
-            let due = self.meters.iter().filter(|meter| meter.due <= now);
-            let mut oids: Vec<_> = due.flat_map(|meter| meter.state.oids()).collect();
-            oids.sort();
-            oids.dedup();
-            (are_due().collect(), oids)
+            let are_due = self.meters.iter().map(is_due).collect();
+            let due = self.meters.iter_mut().filter(|meter| is_due(meter));
+            (are_due, request(due.map(|meter| &mut meter.state)))
         });
         let values = session.get(oids).await?;
         self.session = Some(session);

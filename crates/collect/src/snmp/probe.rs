@@ -6,7 +6,7 @@ use async_snmp::{Oid, oid};
 
 use super::agent::Agent;
 use super::decode;
-use super::meter::{Discovery, SnmpMeter};
+use super::meter::{Discovery, SnmpMeter, request};
 use super::pattern::OidPattern;
 use super::session::{OidValues, SnmpSession, Sockets};
 use super::spec::SnmpSpec;
@@ -32,7 +32,9 @@ pub async fn probe(target: &ProbeTarget) -> Result<Findings> {
     };
     let (auth, sockets) = (agent.credentials()?, Sockets::default());
     let session = SnmpSession::open(&agent, auth, target.timeout.into(), &sockets).await?;
-    let about = session.get(&SYSTEM.map(|(_, arc)| system(arc))).await?;
+    let about = session
+        .existing(&SYSTEM.map(|(_, arc)| system(arc)))
+        .await?;
 
     let mut findings = Findings::default();
     for (label, arc) in SYSTEM {
@@ -67,21 +69,16 @@ async fn read(
     let mut meter = SnmpMeter::new(spec.measures);
     let discovery = Discovery::of(session, &[&meter]).await?;
     meter.update_rows(&discovery);
-    let values = session.get(&meter.oids()).await?;
-    let mut numbers = Vec::new();
+    let values = session.get(&request([&mut meter])).await?;
     let mut rows = Vec::new();
     for (term, column) in meter.measures.terms.iter().zip(&mut meter.columns) {
-        let found = column.numbers(term, &values).unwrap_or_else(|fault| {
-            let (name, detail) = (term.slot.name(), fault.detail);
+        if let Err(Fault { detail, .. }) = column.read(term, &values) {
+            let name = term.slot.name();
             findings.notes.push(format!("No {name}: {detail}."));
-            Vec::new()
-        });
-        rows.extend(column.probe_rows(term, &values, &found));
-        numbers.push(found);
+        }
+        rows.extend(column.probe_rows(term, &values));
     }
-    findings.read(&meter.measures, |term, _, found| {
-        found.extend(&numbers[term])
-    });
+    findings.read(&meter.measures, |term| meter.columns[term].numbers());
     // Each row under its own OID, those that were set aside included.
     findings.values = rows;
     if findings.power.is_none() {
@@ -89,7 +86,7 @@ async fn read(
         (rows.filter(|row| row.name == Slot::Power.name())).for_each(|row| row.value = None);
     }
     let mut columns = meter.measures.terms.iter().zip(&meter.columns);
-    Ok(columns.any(|(term, column)| !term.slot.only_checks() && !column.rows.is_empty()))
+    Ok(columns.any(|(term, column)| !term.slot.only_checks() && column.has_rows()))
 }
 
 /// The better fit is the greater.

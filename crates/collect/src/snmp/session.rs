@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -71,35 +72,49 @@ impl SnmpSession {
         Ok(Self { inner, agent })
     }
 
-    /// The values of those objects that exist. Answers are matched by OID, never by position.
-    pub async fn get(&self, oids: &[Oid]) -> Result<OidValues, Fault> {
-        let mut values = Vec::with_capacity(oids.len());
-        let mut requests = Vec::from_iter(oids.chunks(self.agent.max_oids.into()).rev());
-        while let Some(asked) = requests.pop() {
+    /// The value of each object, if it exists. Answers are matched by OID, never by position alone.
+    pub async fn get(&self, oids: &[Oid]) -> Result<Vec<Option<Value>>, Fault> {
+        let mut values = vec![None; oids.len()];
+        let (count, max) = (oids.len(), usize::from(self.agent.max_oids));
+        let starts = (0..count).step_by(max).rev();
+        let mut requests = Vec::from_iter(starts.map(|from| from..count.min(from + max)));
+        while let Some(Range { start, end }) = requests.pop() {
+            let asked = &oids[start..end];
+            let place_of = |oid: &Oid| Some(start + asked.iter().position(|own| own == oid)?);
             match self.ask(|| self.inner.get_many(asked)).await? {
-                Ok(answer) => {
-                    for (place, VarBind { oid, value, .. }) in
-                        answer.varbinds.into_iter().enumerate()
+                Ok(mut answer) => {
+                    for (index, VarBind { oid, value, .. }) in
+                        answer.varbinds.iter_mut().enumerate()
                     {
-                        let wanted = asked.get(place) == Some(&oid) || asked.contains(&oid);
-                        if wanted && decode::exists(&value) {
-                            values.push((oid, value));
+                        let usual = (asked.get(index) == Some(oid)).then_some(start + index);
+                        if let Some(place) = usual.or_else(|| place_of(oid))
+                            && decode::exists(value)
+                        {
+                            values[place] = Some(std::mem::replace(value, Value::Null));
                         }
                     }
                 }
                 // On v1 one missing object fails the whole request (RFC 1157, 4.1.2).
                 Err((ErrorStatus::NoSuchName | ErrorStatus::GenErr, blamed)) => {
-                    let parts = match asked.iter().position(|oid| Some(oid) == blamed.as_ref()) {
-                        Some(position) => [&asked[..position], &asked[position + 1..]],
+                    let parts = match blamed.as_ref().and_then(place_of) {
+                        Some(place) => [start..place, place + 1..end],
                         None if asked.len() == 1 => continue,
-                        None => asked.split_at(asked.len() / 2).into(),
+                        None => [start..start.midpoint(end), start.midpoint(end)..end],
                     };
                     requests.extend(parts.into_iter().filter(|part| !part.is_empty()));
                 }
                 Err((status, _)) => return Err(self.refusal(status)),
             }
         }
-        Ok(values.into_iter().collect())
+        Ok(values)
+    }
+
+    /// Those of the objects that exist.
+    pub async fn existing(&self, oids: &[Oid]) -> Result<OidValues, Fault> {
+        let pairs = oids.iter().cloned().zip(self.get(oids).await?);
+        Ok(pairs
+            .filter_map(|(oid, value)| Some((oid, value?)))
+            .collect())
     }
 
     /// Everything below an OID.
@@ -162,7 +177,7 @@ impl SnmpSession {
         // A replaced or reset agent has a new engine ID, and ignores keys made for the old one.
         let present = unanswered
             && self.agent.version == Version::V3
-            && self.inner.rediscover_engine().await.is_ok();
+            && Box::pin(self.inner.rediscover_engine()).await.is_ok();
         if present {
             answer = request().await;
         }

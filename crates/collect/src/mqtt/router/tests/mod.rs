@@ -2,6 +2,7 @@ mod fields;
 mod sparkplug;
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::*;
 use crate::measure::Purpose;
@@ -268,7 +269,7 @@ fn a_session_takes_only_so_many_topics() {
     let model = spec(BARE).unwrap();
     let numbered = |number: usize| {
         let mut spec = model.clone();
-        spec.measures.terms[0].location.topic = number.to_string();
+        Arc::make_mut(&mut spec.measures.terms)[0].location.topic = number.to_string();
         device(spec)
     };
     let devices = Vec::from_iter((0..=MAX_TOPICS).map(numbered));
