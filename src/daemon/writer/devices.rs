@@ -161,8 +161,7 @@ impl Devices {
             state.last_seen = Some(time);
             state.fresh_until = Some(time + device.fresh_for);
             if state.is_up(now) {
-                self.log
-                    .answered(id, &state.name, clock::monotonic().elapsed);
+                (self.log).answered(id, &state.name, || clock::monotonic().elapsed);
             }
         }
     }

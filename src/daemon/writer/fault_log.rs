@@ -44,9 +44,10 @@ impl FaultLog {
         }
     }
 
-    pub fn answered(&mut self, id: DeviceId, name: &str, now: Millis) {
+    /// It follows every reading, so it reads the clock only if there is something to log.
+    pub fn answered(&mut self, id: DeviceId, name: &str, now: impl FnOnce() -> Millis) {
         let logged = self.logged.get_mut(&id);
-        if logged.is_some_and(|logged| std::mem::take(&mut logged.down)) && self.has_room(now) {
+        if logged.is_some_and(|logged| std::mem::take(&mut logged.down)) && self.has_room(now()) {
             tracing::info!("{name:?} is up again");
         }
     }
@@ -102,7 +103,7 @@ mod tests {
                 let now = Millis::SECOND * 5 * poll;
                 for id in (0..devices).map(DeviceId) {
                     if answers(poll) {
-                        log.answered(id, "m", now)
+                        log.answered(id, "m", || now)
                     } else {
                         log.failed(id, "m", &fault, now)
                     }
