@@ -1,5 +1,5 @@
-//! The heap. glibc's keeps what one thread has freed from all others, and reading a large config
-//! frees more than the daemon then needs.
+//! The heap, which SQLite shares. glibc's keeps what one thread has freed from all others, and
+//! reading a large config frees more than the daemon then needs.
 
 use mimalloc::{MiMalloc, sys};
 
