@@ -11,8 +11,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
+import earlier
 import fleet
 import history
 import importing
@@ -71,6 +73,12 @@ def main() -> int:
         default=Path("target/release"),
         help="the folder of cued, cued-sim and cued-floor; ledgers are made below it",
     )
+    parser.add_argument(
+        "--beside",
+        type=Path,
+        metavar="BINARY",
+        help="an earlier cued, to poll at the same time; then only the named parts run",
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(
@@ -78,6 +86,11 @@ def main() -> int:
         )
     if arguments.seconds <= 0 or arguments.seconds % 5:
         parser.error("--seconds takes 5, 10, 15 and so on")
+    parts = {name: PARTS[name] for name in arguments.parts}
+    if arguments.beside:
+        if not (arguments.beside.is_file() and os.access(arguments.beside, os.X_OK)):
+            parser.error(f"--beside takes a program, and {arguments.beside} is none")
+        parts["both builds"] = partial(earlier.compare, arguments.beside)
     # The simulator has two sockets for each of 500 gateways.
     max_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (max_files, max_files))
@@ -86,12 +99,12 @@ def main() -> int:
     heading = f"{machine()}, {sync_time(programs)}"
     rows: list[Row] = []
     failed = False
-    for name in arguments.parts or PARTS:
+    for name, part in (parts or PARTS).items():
         print(f"Measuring {name}", file=sys.stderr)
         # Not in /tmp, which may be memory, where a commit would cost nothing.
         with tempfile.TemporaryDirectory(dir=programs) as folder:
             try:
-                rows += PARTS[name](Rig(programs, Path(folder), arguments.seconds))
+                rows += part(Rig(programs, Path(folder), arguments.seconds))
             except Failure as failure:
                 print(f"error: {name}: {failure}", file=sys.stderr)
                 failed = True
