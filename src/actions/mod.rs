@@ -7,5 +7,8 @@ pub mod close;
 mod context;
 pub mod record;
 pub mod rewire;
+mod signature;
+pub mod withdraw;
 
 pub use self::context::{Context, existing_ledger};
+pub use self::signature::Signature;

@@ -3,7 +3,7 @@
 use super::{Context, existing_ledger};
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Calendar, Time};
-use cued_ledger::{Backdate, ConfigChanges, Ledger};
+use cued_ledger::{Backdate, ConfigChanges};
 
 /// Reads a date, a time, or "start" for all history.
 pub fn start(text: &str, calendar: &Calendar) -> Result<Time> {
@@ -24,5 +24,7 @@ pub fn preview(context: &Context<'_>, backdate: &Backdate) -> Result<ConfigChang
 
 pub fn apply(context: &Context<'_>, backdate: Backdate) -> Result<ConfigChanges> {
     existing_ledger(context.data_dir)?;
-    Ledger::open(context.data_dir)?.apply(context.site, context.now, Some(backdate))
+    context
+        .ledger()?
+        .apply(context.site, context.now, Some(backdate))
 }

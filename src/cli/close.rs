@@ -1,65 +1,71 @@
 //! `cued close`.
 
-use super::common::{SiteArgs, print, user};
-use crate::actions;
+use super::common::{SiteArgs, print};
+use super::review::MonthOrYear;
 use crate::actions::close::CloseRequest;
-use crate::actions::existing_ledger;
+use crate::actions::{self, existing_ledger};
 use crate::config::Config;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::Span;
 use cued_core::text::{columns, figure, per_cent};
 use cued_net::clock;
-use cued_parse::period;
-use cued_query::QueryEngine;
+use cued_query::{Query, QueryEngine};
 use cued_report::ReportKind;
-use cued_report::closing::{self, ClosedMonth};
+use cued_report::closing::ClosedMonth;
 
 #[derive(clap::Args)]
-#[command(group(clap::ArgGroup::new("what").required(true).args(["month", "list"])))]
+#[command(group(clap::ArgGroup::new("what").required(true).args(["month", "year", "list"])))]
 pub struct Args {
-    /// A month that is over, as in 2026-11. It cannot be opened again
-    #[arg(long, value_name = "MONTH")]
-    month: Option<String>,
+    #[command(flatten)]
+    period: MonthOrYear,
     /// Who closes it [default: the user who runs this]
     #[arg(long, value_name = "NAME", conflicts_with = "list")]
     author: Option<String>,
-    /// Close it although its coverage is low or an import is awaited
+    /// Close it in spite of what `cued review` finds, which is then on record
     #[arg(long, conflicts_with = "list")]
     incomplete: bool,
+    /// Make a new edition of what is closed; the old one stays readable
+    #[arg(long, requires = "reason", conflicts_with = "list")]
+    supersede: bool,
+    /// Why there is a new edition
+    #[arg(long, value_name = "TEXT", requires = "supersede")]
+    reason: Option<String>,
     /// Show what would be frozen, and close nothing
     #[arg(long, conflicts_with = "list")]
     dry_run: bool,
-    /// Print what was frozen when the month was closed: figures, config and factors, as JSON
-    #[arg(long, conflicts_with_all = ["list", "author", "incomplete", "dry_run"])]
+    /// Print what was frozen when it was closed: figures, config and factors, as JSON
+    #[arg(long, conflicts_with_all = ["list", "author", "incomplete", "dry_run", "supersede"])]
     show: bool,
-    /// List the closed months
+    /// The edition to show [default: the newest]
+    #[arg(long, value_name = "N", requires = "show")]
+    edition: Option<u32>,
+    /// List the closed months and years
     #[arg(long)]
     list: bool,
 }
 
 pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
     let config = site.load()?;
-    let Some(month) = &args.month else {
+    if args.list {
         return list(&config);
-    };
-    let span = period::month("--month", month, &config.site.calendar)?;
+    }
+    let span = args.period.span(&config.site.calendar)?;
     if args.show {
-        show(&config, &config.site.calendar.month_name(span.from))
+        show(&config, span, args.edition)
     } else {
-        close(&config, span, &args)
+        close(&config, span, args)
     }
 }
 
-fn close(config: &Config, span: Span, args: &Args) -> Result<()> {
+fn close(config: &Config, span: Span, args: Args) -> Result<()> {
     let request = CloseRequest {
-        month: span,
-        author: args.author.clone().unwrap_or_else(user),
+        author: args.author,
+        supersede: args.reason,
         incomplete: args.incomplete,
         dry_run: args.dry_run,
     };
-    let draft = actions::close::close(&config.context(), &request)?;
-    let (closing, figures) = (&draft.closing, &draft.figures);
-    let month = &closing.month;
+    let (review, closing) = actions::close::close(&config.context(), span, &request)?;
+    let (period, figures) = (&review.period, &review.figures);
     let row = |label: &str, value: String| vec![label.to_owned(), value];
     let mut rows = vec![
         row(
@@ -70,70 +76,103 @@ fn close(config: &Config, span: Span, args: &Args) -> Result<()> {
         row("iCUE₂", figure(figures.cue.category_2, 6) + " kg CO₂e/kWh"),
         row("Coverage", per_cent(figures.coverage)),
     ];
-    for warning in &figures.warnings {
-        rows.push(row("Warning", warning.clone()));
-    }
-    if args.dry_run {
-        let rows = columns(&rows, "ll");
+    rows.extend(
+        review
+            .findings
+            .iter()
+            .map(|finding| row("In spite of", finding.message.clone())),
+    );
+    rows.extend(
+        review
+            .remarks
+            .iter()
+            .map(|finding| row("Warning", finding.sentence())),
+    );
+    let Some(closing) = closing else {
+        let state = if review.editions == 0 {
+            "is still open"
+        } else {
+            "has no new edition"
+        };
         return print(format!(
-            "{rows}This was a dry run: {month} is still open.\n"
+            "{}This was a dry run: {period} {state}.\n",
+            columns(&rows, "ll")
         ));
-    }
+    };
     rows.push(row("Hash", closing.body_hash()));
-    rows.push(row("Intervals", closing.rows_hash.clone()));
-    let rows = columns(&rows, "ll");
+    rows.push(row("Intervals", closing.rows_hash));
+    let edition = (closing.edition > 1).then(|| format!(", edition {}", closing.edition));
+    let (edition, rows) = (edition.unwrap_or_default(), columns(&rows, "ll"));
     print(format!(
-        "Closed {month}.\n{rows}Keep both hashes somewhere else, as evidence that the month stays as it is.\n"
+        "Closed {period}{edition}.\n{rows}Keep both hashes somewhere else, as evidence that it stays as it is.\n"
     ))
 }
 
 /// Byte for byte, so that `sha256sum` gives its hash.
-fn show(config: &Config, month: &str) -> Result<()> {
-    let closing = existing_ledger(&config.data_dir)?.view()?.closing(month)?;
-    let closing = closing.ok_or_else(|| {
-        Problem::input(format!("{month} is not closed"))
-            .hint("`cued close --list` shows what is closed")
+fn show(config: &Config, span: Span, edition: Option<u32>) -> Result<()> {
+    let ledger = existing_ledger(&config.data_dir)?;
+    let period = cued_report::closing::period_name(&config.site.calendar, span)?;
+    let closing = ledger.view()?.edition(&period, edition)?.ok_or_else(|| {
+        let state = edition.map_or("is not closed".into(), |edition| {
+            format!("has no edition {edition}")
+        });
+        Problem::input(format!("{period} {state}")).hint("`cued close --list` shows what is closed")
     })?;
     print(closing.body)
 }
 
 fn list(config: &Config) -> Result<()> {
-    let head = ["Month", "Closed", "By", "kg CO₂e", "Today", "Hash"];
+    let head = [
+        "Month",
+        "Closed",
+        "By",
+        "kg CO₂e",
+        "Today",
+        "Hash",
+        "Edition",
+    ];
     let mut rows = vec![head.map(String::from).to_vec()];
-    each_closed(config, &[ReportKind::Report], |closed, restatements| {
-        let seal = &closed.seal;
-        let is_same = |restatement: &closing::Restatement| restatement.changes.is_empty();
-        let same = restatements.iter().all(is_same);
-        let today = if same { "the same" } else { "restated" };
-        rows.push(vec![
-            closed.month.clone(),
-            seal.date().into(),
-            seal.author.clone(),
-            figure(closed.reports.report.figures.emissions_kg.co2e, 1),
-            today.into(),
-            seal.hash.clone(),
-        ]);
+    let mut engine = QueryEngine::new(config.site.clone(), &config.data_dir);
+    engine.ask(clock::now(), |query| {
+        each_edition(query, |query, closed, is_newest| {
+            let today = match is_newest
+                .then(|| closed.differs(query, &ReportKind::Report))
+                .transpose()?
+            {
+                None => "superseded",
+                Some(true) => "restated",
+                Some(false) => "the same",
+            };
+            rows.push(vec![
+                closed.month.clone(),
+                closed.seal.date().into(),
+                closed.seal.author.clone(),
+                figure(closed.reports.report.figures.emissions_kg.co2e, 1),
+                today.into(),
+                closed.seal.hash.clone(),
+                closed.edition.to_string(),
+            ]);
+            Ok(())
+        })
     })?;
     print(match rows.len() {
         1 => "No month is closed.\n".into(),
-        _ => columns(&rows, "lllrll"),
+        _ => columns(&rows, "lllrllr"),
     })
 }
 
-/// Recomputes every closed month, oldest first.
-pub fn each_closed(
-    config: &Config,
-    kinds: &[ReportKind],
-    mut visit: impl FnMut(&ClosedMonth, &[closing::Restatement]),
+/// Visits every edition of every closed period, oldest first, with whether it is its period's newest.
+pub fn each_edition(
+    query: &mut Query<'_>,
+    mut visit: impl FnMut(&mut Query<'_>, &ClosedMonth, bool) -> Result<()>,
 ) -> Result<()> {
-    let mut engine = QueryEngine::new(config.site.clone(), &config.data_dir);
-    engine.ask(clock::now(), |query| {
-        let months = query.view().map(|view| view.closed_months()).transpose()?;
-        for month in months.unwrap_or_default() {
-            if let Some(closed) = ClosedMonth::named(query, &month)? {
-                visit(&closed, &closed.restate_all(query, kinds)?);
+    let periods = query.view().map(|view| view.closed_periods()).transpose()?;
+    for (period, editions) in periods.unwrap_or_default() {
+        for edition in 1..=editions {
+            if let Some(closed) = ClosedMonth::named(query, &period, Some(edition))? {
+                visit(query, &closed, edition == editions)?;
             }
         }
-        Ok(())
-    })
+    }
+    Ok(())
 }

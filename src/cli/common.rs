@@ -39,11 +39,3 @@ pub fn print(output: impl AsRef<[u8]>) -> Result<()> {
         _ => Ok(()),
     }
 }
-
-/// Who is running this command, for the ledger's record.
-pub fn user() -> String {
-    let keys = ["SUDO_USER", "USER", "LOGNAME"].into_iter();
-    let mut names = keys.filter_map(|key| std::env::var(key).ok());
-    let name = names.find(|name| !name.trim().is_empty());
-    name.unwrap_or_else(|| format!("user {}", rustix::process::getuid().as_raw()))
-}

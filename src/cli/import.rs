@@ -1,33 +1,91 @@
 //! `cued import`: history from files, whether or not the daemon runs.
 
-use super::common::SiteArgs;
+use super::common::{SiteArgs, print};
+use crate::actions::{Signature, withdraw};
 use crate::import::{factors, readings};
 use cued_core::problem::Result;
+use cued_core::text::{columns, figure, printable};
+use cued_report::ListedImport;
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(subcommand)]
-    what: ImportKind,
+    what: Action,
 }
 
 #[derive(clap::Subcommand)]
-enum ImportKind {
+enum Action {
     /// Load readings of meters or sensors from a CSV, TSV or XLSX file
     Readings(readings::Args),
     /// Load a series of carbon intensities from a CSV, TSV or XLSX file
     Factors(factors::Args),
+    /// List the imports, withdrawn ones too
+    List {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Take an import out of every figure; it stays in the list
+    Withdraw {
+        /// The import's number, as `cued import list` shows it
+        id: i64,
+        #[command(flatten)]
+        signature: Signature,
+    },
 }
 
 pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
     let config = site.load()?;
-    let summary = match args.what {
-        ImportKind::Readings(args) => readings::import(
-            &config.context(),
-            &config.rules,
-            &args,
-            super::common::user(),
-        )?,
-        ImportKind::Factors(args) => factors::import(&config.context(), &args)?,
-    };
-    super::common::print(summary.to_string())
+    let context = &config.context();
+    print(match args.what {
+        Action::Readings(args) => readings::import(context, &config.rules, &args)?.to_string(),
+        Action::Factors(args) => factors::import(context, &args)?.to_string(),
+        Action::List { json: true } => {
+            format!("{:#}\n", serde_json::json!(withdraw::list(context)?))
+        }
+        Action::List { .. } => table(&withdraw::list(context)?),
+        Action::Withdraw { id, signature } => {
+            let import = withdraw::withdraw(context, id, &signature)?;
+            let words = import.map(|import| {
+                let (targets, period) = (import.targets(), &import.period);
+                format!(
+                    ": {} for {targets}, from {} to {}",
+                    import.file, period.from, period.to
+                )
+            });
+            format!(
+                "Withdrew import {id}{}\n",
+                printable(&words.unwrap_or_default())
+            )
+        }
+    })
+}
+
+fn table(imports: &[ListedImport]) -> String {
+    if imports.is_empty() {
+        return "There are no imports.\n".into();
+    }
+    let head = [
+        "Id", "File", "For", "From", "To", "kWh", "Imported", "By", "State",
+    ];
+    let mut rows = vec![head.map(String::from).to_vec()];
+    for import in imports {
+        let state = match &import.withdrawn {
+            Some(withdrawal) => format!("withdrawn {withdrawal}"),
+            None if import.replaces => "replaces".into(),
+            None => "in force".into(),
+        };
+        rows.push(vec![
+            import.id.to_string(),
+            import.file.clone(),
+            import.targets(),
+            import.period.from.clone(),
+            import.period.to.clone(),
+            figure(import.total_kwh, 1),
+            import.imported.clone(),
+            import.author.clone(),
+            state,
+        ]);
+    }
+    columns(&rows, "rllllrlll")
 }

@@ -13,6 +13,7 @@ mod factors;
 mod group;
 mod import;
 mod init;
+mod log;
 mod logging;
 mod man_pages;
 mod output;
@@ -21,6 +22,7 @@ mod profiles;
 mod protected;
 mod record;
 mod report;
+mod review;
 mod rewire;
 mod run;
 mod status;
@@ -65,13 +67,15 @@ enum Command {
     Profiles(profiles::Args),
     /// List the built-in factors and refrigerants
     Factors(factors::Args),
-    /// Load readings or an intensity series from a file
+    /// Load readings or an intensity series from a file, list imports, or withdraw one
     Import(import::Args),
     /// Enter, list or void what no meter sees
     Record(record::Args),
     /// Report on a month, a year or any span
     Report(report::Args),
-    /// Freeze a month's figures, with all that they rest on
+    /// Show what holds a month or year back from being closed, with remedies
+    Review(review::Args),
+    /// Freeze a month's or year's figures, with all that they rest on
     Close(close::Args),
     /// Combine sites' JSON reports into totals and one DCCM class
     Group(group::Args),
@@ -79,7 +83,9 @@ enum Command {
     Design(design::Args),
     /// Apply the config's wiring from an earlier date, to correct a mistake
     Rewire(rewire::Args),
-    /// Check the ledger, and recompute each closed month
+    /// List every change to the ledger, with its time, author and reason
+    Log(log::Args),
+    /// Check the ledger, and replay each closed month
     Verify(verify::Args),
     /// Copy the ledger, also while the daemon runs
     Backup(backup::Args),
@@ -113,10 +119,12 @@ fn execute(Cli { site, command, .. }: Cli) -> Result<()> {
         Command::Import(args) => import::run(&site, args),
         Command::Record(args) => record::run(&site, args),
         Command::Report(args) => report::run(&site, args),
+        Command::Review(args) => review::run(&site, &args),
         Command::Close(args) => close::run(&site, args),
         Command::Group(args) => group::run(&site, &args),
         Command::Design(args) => design::run(&site, &args),
         Command::Rewire(args) => rewire::run(&site, args),
+        Command::Log(args) => log::run(&site, &args),
         Command::Verify(args) => verify::run(&site, args),
         Command::Backup(args) => backup::run(&site, args),
         Command::Completions(args) => completions::run(&args, Cli::command()),

@@ -1,7 +1,8 @@
 //! `cued record`: what no meter sees.
 
-use super::common::{SiteArgs, print, user};
-use crate::actions::record::{self, RecordArgs, Signature};
+use super::common::{SiteArgs, print};
+use crate::actions::Signature;
+use crate::actions::record::{self, RecordArgs};
 use cued_core::problem::Result;
 use cued_core::text::columns;
 use cued_report::ListedRecord;
@@ -48,11 +49,11 @@ pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
             }
         }
         Action::Void { id, signature } => {
-            let sentence = record::void(context, id, &signature, &user())?;
+            let sentence = record::void(context, id, &signature)?;
             print(format!("Voided record {id}: {sentence}\n"))
         }
         Action::Enter(entry) => {
-            let entered = record::enter(context, &entry, &user())?;
+            let entered = record::enter(context, &entry)?;
             for warning in entered.warnings {
                 eprintln!("warning: {warning}");
             }

@@ -26,6 +26,9 @@ pub struct Args {
     /// For a closed month: each figure that has changed since, old and new, and why
     #[arg(long)]
     restated: bool,
+    /// For a closed month or year: this edition of it [default: the newest]
+    #[arg(long, value_name = "N")]
+    edition: Option<u32>,
     #[command(flatten)]
     output: OutputArgs,
 }
@@ -43,13 +46,14 @@ pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
     let format = args.output.check(&ProtectedFiles::of(&config))?;
     let span = args.period.span(&config.site.calendar)?;
     let kind = ReportKind::new(args.standard, args.tenant)?;
+    config.context().record_edits()?;
     let mut engine = QueryEngine::new(config.site.clone(), &config.data_dir);
     let document = engine.ask(clock::now(), |query| {
-        let closed = ClosedMonth::of_span(query, span)?;
+        let closed = ClosedMonth::of_edition(query, span, args.edition)?;
         let document = cued_report::output(query, span, closed.as_ref(), &kind, args.restated)?;
         // Not in the report itself, which stays as it was closed.
         if let Some(closed) = closed.filter(|_| !args.restated)
-            && !closed.restate(query, &kind)?.changes.is_empty()
+            && closed.differs(query, &kind)?
         {
             let month = &closed.month;
             tracing::warn!("{month} is shown as it was closed; --restated shows what has changed");

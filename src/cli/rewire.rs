@@ -1,6 +1,6 @@
 //! `cued rewire`.
 
-use super::common::{SiteArgs, print, user};
+use super::common::{SiteArgs, print};
 use crate::actions::rewire;
 use cued_core::problem::Result;
 use cued_ledger::Backdate;
@@ -28,7 +28,7 @@ pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
     let config = site.load()?;
     let backdate = Backdate {
         from: rewire::start(&args.from, &config.site.calendar)?,
-        author: args.author.unwrap_or_else(user),
+        author: args.author.unwrap_or(config.context().user),
         reason: args.reason,
         only: args.only,
     };

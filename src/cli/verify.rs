@@ -3,15 +3,16 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use super::close::each_closed;
+use super::close::each_edition;
 use super::common::{SiteArgs, print};
 use crate::actions::existing_ledger;
-use crate::config::Config;
 use cued_core::problem::{Problem, Result};
 use cued_core::text::{count, printable};
 use cued_ledger::{Ledger, RESTORE_HINT, Verification};
+use cued_net::clock;
+use cued_query::Query;
 use cued_report::ReportKind;
-use cued_report::closing::Restatement;
+use cued_report::closing::{ClosedMonth, Restatement};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -22,8 +23,9 @@ pub struct Args {
 pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
     let Some(file) = &args.file else {
         let config = site.load()?;
-        check(&existing_ledger(&config.data_dir)?, RESTORE_HINT)?;
-        return recompute(&config);
+        let ledger = existing_ledger(&config.data_dir)?;
+        check(&ledger, RESTORE_HINT)?;
+        return Query::afresh(&ledger.view()?, &config.site, clock::now(), replay);
     };
     if !file.is_file() {
         return Err(Problem::input(format!(
@@ -50,52 +52,71 @@ fn check(ledger: &Ledger, remedy: &str) -> Result<Verification> {
         return Err(Problem::failure("the ledger is damaged, and was left as it is").hint(remedy));
     }
     print(format!("The ledger is sound: {}.\n", contents(&verdict)))?;
+    (verdict.log_hash.iter())
+        .try_for_each(|hash| print(format!("Its log ends with the hash {hash}.\n")))?;
     Ok(verdict)
 }
 
-/// A closed month must come out as it was closed, or differ for a reason that is on record.
-fn recompute(config: &Config) -> Result<()> {
-    let (mut text, mut unexplained) = (String::new(), None);
-    each_closed(config, &ReportKind::all(), |closed, all| {
-        let Some((report, statements)) = all.split_first() else {
-            return;
+/// Each edition must come out of the ledger of its time as it was closed.
+fn replay(query: &mut Query<'_>) -> Result<()> {
+    let mut failed = None;
+    each_edition(query, |query, closed, is_newest| {
+        let (period, edition, faults) = (&closed.month, closed.edition, closed.audit(query)?);
+        let (head, items) = if !faults.is_empty() {
+            failed.get_or_insert(period.clone());
+            (
+                format!("{period}, edition {edition}, cannot be reproduced"),
+                faults,
+            )
+        } else if is_newest {
+            restatement(query, closed)?
+        } else {
+            (
+                format!("{period}, edition {edition}, is superseded, and replays as it was closed"),
+                Vec::new(),
+            )
         };
-        text += &format!("{} is closed, and {}", closed.month, report.outcome());
-        let differs = |statement: &&Restatement| !statement.changes.is_empty();
-        text += &match statements.iter().filter(differs).count() {
-            0 => ".\n".to_owned(),
-            1 => "; 1 of its statements differs.\n".to_owned(),
-            more => format!("; {more} of its statements differ.\n"),
-        };
-        // A tenant is told the same reasons with less detail, unless they are its own.
-        let is_tenant = |own: &&Restatement| matches!(own.kind, ReportKind::Tenant(_));
-        let has_others = all
+        let items = items
             .iter()
-            .any(|own| !is_tenant(&own) && !own.reasons.is_empty());
-        let (mut details, mut seen) = (Vec::new(), BTreeSet::new());
-        for restatement in all {
-            let is_summary = has_others && is_tenant(&restatement);
-            let own = restatement
-                .reasons
-                .iter()
-                .filter(|reason| !is_summary || reason.is_of_method());
-            details.extend(own.filter(|reason| seen.insert(reason.detail())));
-        }
-        for reason in details {
-            text += &format!("  - {}\n", printable(reason.detail()));
-        }
-        if all.iter().any(Restatement::is_unexplained) {
-            text += "  - nothing on record explains that\n";
-            unexplained.get_or_insert(closed.month.clone());
-        }
+            .map(|item| format!("  - {}\n", printable(item)));
+        print(head + ".\n" + &String::from_iter(items))
     })?;
-    print(text)?;
-    unexplained.map_or(Ok(()), |month| {
-        let message = format!("the figures of the closed month {month} cannot be reproduced");
-        Err(Problem::failure(message).hint(format!(
-            "either the ledger was changed from outside, or cued is at fault; `cued report --month {month} --restated` shows what differs"
-        )))
+    failed.map_or(Ok(()), |period| {
+        let message = format!("the figures of the closed period {period} cannot be reproduced");
+        Err(Problem::failure(message).hint("either the ledger was changed from outside, or cued is at fault; compare it with a backup"))
     })
+}
+
+/// How a period stands today, and each change that has moved any of its documents.
+fn restatement(query: &mut Query<'_>, closed: &ClosedMonth) -> Result<(String, Vec<String>)> {
+    let all = closed.restate_all(query, &ReportKind::all())?;
+    let outcome = all.first().map(Restatement::outcome).unwrap_or_default();
+    let differing = match all
+        .iter()
+        .skip(1)
+        .filter(|own| !own.changes.is_empty())
+        .count()
+    {
+        0 => String::new(),
+        1 => "; 1 of its statements differs".into(),
+        more => format!("; {more} of its statements differ"),
+    };
+    let (mut reasons, mut seen) = (Vec::new(), BTreeSet::new());
+    for restatement in &all {
+        // A tenant is told the same reasons with less detail.
+        if matches!(restatement.kind, ReportKind::Tenant(_)) && !reasons.is_empty() {
+            break;
+        }
+        let new = restatement
+            .reasons
+            .iter()
+            .filter(|reason| seen.insert(&reason.detail));
+        reasons.extend(new.map(|reason| restatement.sentence(reason)));
+    }
+    Ok((
+        format!("{} is closed, and {outcome}{differing}", closed.month),
+        reasons,
+    ))
 }
 
 pub fn contents(verdict: &Verification) -> String {

@@ -64,12 +64,13 @@ impl Config {
         Self::parse(&file::text(path)?, path)
     }
 
-    /// For an action that is taken now.
+    /// For an action that the user of this process takes now.
     pub fn context(&self) -> Context<'_> {
         Context {
             site: &self.site,
             data_dir: &self.data_dir,
             now: clock::now(),
+            user: user(),
         }
     }
 
@@ -159,4 +160,12 @@ impl Config {
             warnings,
         })
     }
+}
+
+/// Who is running this command, for the ledger's record.
+fn user() -> String {
+    let keys = ["SUDO_USER", "USER", "LOGNAME"].into_iter();
+    let mut names = keys.filter_map(|key| std::env::var(key).ok());
+    let name = names.find(|name| !name.trim().is_empty());
+    name.unwrap_or_else(|| format!("user {}", rustix::process::getuid().as_raw()))
 }

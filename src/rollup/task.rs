@@ -9,6 +9,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::month::MonthReports;
 use super::{RollupSettings, schedule};
+use crate::actions::Context;
+use crate::actions::close::{self, CloseRequest};
 use crate::live::progress::ExportProgress;
 use crate::live::snapshot::Snapshots;
 use crate::live::{ExportHealth, read_ledger};
@@ -17,7 +19,6 @@ use cued_core::site::{Site, Span, Time};
 use cued_ledger::Ledger;
 use cued_net::clock;
 use cued_query::QueryEngine;
-use cued_report::closing;
 use cued_report::rollup::{self as stored, Rollup, RollupIndex, RollupStamp};
 
 /// The author of a month that `close = true` closes.
@@ -188,7 +189,7 @@ impl RollupTask {
     ) -> Result<Option<String>> {
         let now = clock::now();
         if self.settings.close && !due_month.is_closed {
-            close_if_complete(ledger, engine, due_month.span, now)?;
+            self.close_if_complete(due_month.span, now)?;
         }
         // Read first, so that whatever comes meanwhile counts as a change.
         let revision = ledger.view()?.revision()?;
@@ -223,29 +224,31 @@ impl RollupTask {
         *index = next;
         Ok(is_new.then_some(name))
     }
-}
 
-fn close_if_complete(
-    ledger: &Ledger,
-    engine: &mut QueryEngine,
-    span: Span,
-    now: Time,
-) -> Result<()> {
-    let draft = match engine.ask(now, |query| closing::draft(query, span, AUTHOR)) {
-        // It has no data, or a person has just closed it.
-        Err(problem) if problem.is_bad_input() => return Ok(()),
-        draft => draft?,
-    };
-    let month = &draft.closing.month;
-    match &draft.incomplete {
-        Some(why) => tracing::warn!("{month} stays open: {why}"),
-        None => {
-            ledger.add_closing(&draft.closing)?;
-            tracing::info!(
-                "closed {month}, with the hash {}",
-                draft.closing.body_hash()
-            );
+    fn close_if_complete(&self, span: Span, now: Time) -> Result<()> {
+        let (site, data_dir, user) = (&self.site, &*self.data_dir, AUTHOR.into());
+        let context = Context {
+            site,
+            data_dir,
+            now,
+            user,
+        };
+        match close::close(&context, span, &CloseRequest::default()) {
+            Ok((review, Some(closing))) => {
+                tracing::info!(
+                    "closed {}, with the hash {}",
+                    review.period,
+                    closing.body_hash()
+                );
+            }
+            Ok(_) => {}
+            // A finding holds it back, or a person has just closed it.
+            Err(problem) if problem.is_bad_input() => {
+                let month = site.calendar.month_name(span.from);
+                tracing::warn!("{month} stays open: {}", problem.message());
+            }
+            Err(problem) => return Err(problem),
         }
+        Ok(())
     }
-    Ok(())
 }

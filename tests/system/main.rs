@@ -5,6 +5,7 @@
 
 mod accounting;
 mod alerts;
+mod audit;
 mod clocks;
 mod config;
 mod daemon;

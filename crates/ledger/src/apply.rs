@@ -1,4 +1,4 @@
-//! Stores a config in the ledger: meters, wiring and declared factors.
+//! Stores a config in the ledger: meters, wiring, declared factors and settings.
 //!
 //! Applying the same config again changes nothing. No change restates the past unless it says so.
 
@@ -11,7 +11,9 @@ use crate::changes::{self, ChangeKind};
 use crate::config_changes::{ConfigChanges, revision_sentence};
 use crate::meters::parse_quantity;
 use crate::sql::Sql;
-use crate::{DaemonLock, LIVE, Ledger, View, events, factors, rewiring};
+use crate::{
+    DaemonLock, EntryKind, LIVE, Ledger, LogEntry, View, events, factors, rewiring, settings,
+};
 use cued_core::energy::EventKind;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Quantity, Site, Span, Time};
@@ -60,6 +62,19 @@ impl View<'_> {
             }
         }
         applied.wiring = self.rewiring(site, &applied.renamed, backdate, now)?;
+        self.compare_declarations(site, &mut applied)?;
+        Ok(applied)
+    }
+
+    /// What [`Ledger::declare`] would do.
+    pub fn preview_declarations(&self, site: &Site) -> Result<ConfigChanges> {
+        let mut applied = ConfigChanges::default();
+        self.compare_declarations(site, &mut applied)
+            .map(|()| applied)
+    }
+
+    fn compare_declarations(&self, site: &Site, applied: &mut ConfigChanges) -> Result<()> {
+        applied.settings = self.changed_settings(site)?;
         let stored = self.factors()?;
         for (name, factor) in &site.factors {
             match stored.get(name) {
@@ -68,7 +83,7 @@ impl View<'_> {
                 Some(_) => {}
             }
         }
-        Ok(applied)
+        Ok(())
     }
 }
 
@@ -136,7 +151,7 @@ impl Ledger {
         let unregistered = planned.unregistered.iter();
         (new.unregistered).extend(unregistered.filter(|name| !renamed.contains(name)).cloned());
         if !new.unregistered.is_empty() {
-            self.write(|db| register(db, site, &new, now))?;
+            self.write(|db| register(db, site, &new, (&self.author, now)))?;
         }
         planned.deferred = !planned.is_empty();
         Ok(planned)
@@ -147,6 +162,40 @@ impl Ledger {
         self.store_config(site, now, None)
     }
 
+    /// Stores the site's factors and settings alone, where they changed. That moves no figure of a
+    /// running daemon's, which takes both from its own config.
+    pub fn declare(&self, site: &Site, now: Time) -> Result<()> {
+        self.write(|db| {
+            let applied = View::of(db)?.preview_declarations(site)?;
+            self.store_declarations(db, site, &applied, now)
+        })
+    }
+
+    pub fn has_daemon(&self) -> Result<bool> {
+        Ok(DaemonLock::keep_out(&self.dir)?.is_none())
+    }
+
+    fn store_declarations(
+        &self,
+        db: &Connection,
+        site: &Site,
+        applied: &ConfigChanges,
+        now: Time,
+    ) -> Result<()> {
+        for (name, factor) in &site.factors {
+            let revised = applied.revised_factors.contains(name);
+            if revised || applied.new_factors.contains(name) {
+                factors::revise(db, name, factor, &self.author, now)?;
+            }
+            if revised {
+                let detail = revision_sentence(name);
+                events::log(db, LIVE, None, &REVISED, Span::instant(now), &detail)?;
+            }
+        }
+        (applied.settings.iter())
+            .try_for_each(|keys| settings::store(db, site, keys, &self.author, now))
+    }
+
     fn store_config(
         &self,
         site: &Site,
@@ -154,48 +203,53 @@ impl Ledger {
         backdate: Option<Backdate>,
     ) -> Result<ConfigChanges> {
         let planned = self.view()?.preview(site, now, backdate.as_ref())?;
-        if planned.is_empty() && planned.unregistered.is_empty() {
+        if planned.is_empty() && planned.unregistered.is_empty() && planned.settings.is_none() {
             return Ok(planned);
         }
         self.write(|db| {
             // Another process may have applied it meanwhile.
             let applied = View::of(db)?.preview(site, now, backdate.as_ref())?;
-
-            register(db, site, &applied, now)?;
+            register(db, site, &applied, (&self.author, now))?;
+            // First, so that no revision has a wiring without its factors.
+            self.store_declarations(db, site, &applied, now)?;
             if let Some(wiring) = &applied.wiring {
-                rewiring::store(db, wiring, backdate.as_ref(), now)?;
-            }
-            for (name, factor) in &site.factors {
-                let revised = applied.revised_factors.contains(name);
-                if revised || applied.new_factors.contains(name) {
-                    factors::revise(db, name, factor, now)?;
-                }
-                if revised {
-                    let detail = revision_sentence(name);
-                    events::log(db, LIVE, None, &REVISED, Span::instant(now), &detail)?;
-                }
+                rewiring::store(db, wiring, backdate.as_ref(), (&self.author, now))?;
             }
             Ok(applied)
         })
     }
 }
 
-fn register(db: &Connection, site: &Site, applied: &ConfigChanges, now: Time) -> Result<()> {
+fn register(
+    db: &Connection,
+    site: &Site,
+    applied: &ConfigChanges,
+    (author, now): (&str, Time),
+) -> Result<()> {
     let ids = View::of(db)?.meter_ids()?;
     let rename = "UPDATE meter SET name = ?2 WHERE id = ?1";
     // A temporary name that no config can have lets two meters swap names.
     for old in applied.renamed.keys() {
         db.run(rename, (ids.get(old), format!("\n{old}")))?;
     }
-    for (old, new) in &applied.renamed {
-        let id = ids.get(old).copied();
-        db.run(rename, (id, new))?;
-        let detail = format!("renamed from {old:?} to {new:?}");
-        events::log(db, LIVE, id, &RENAMED, Span::instant(now), &detail)?;
-    }
     if !applied.renamed.is_empty() {
-        changes::record(db, ChangeKind::Wiring, Span::new(now, Time::MAX))?;
+        let revision = changes::record(db, ChangeKind::Wiring, Span::new(now, Time::MAX))?;
         changes::forget_sums(db, Time::MIN)?;
+        let mut renamed = Vec::new();
+        for (old, new) in &applied.renamed {
+            let id = ids.get(old).copied();
+            db.run(rename, (id, new))?;
+            db.run(
+                "INSERT INTO former_name VALUES (?1, ?2, ?3)",
+                (revision, id, old),
+            )?;
+            let detail = format!("renamed from {old:?} to {new:?}");
+            events::log(db, LIVE, id, &RENAMED, Span::instant(now), &detail)?;
+            renamed.push(format!("{old:?} to {new:?}"));
+        }
+        let mut entry = LogEntry::new(EntryKind::Rename, revision, now, author);
+        entry.detail = renamed.join(", ");
+        entry.append(db)?;
     }
     let unregistered: BTreeSet<&String> = applied.unregistered.iter().collect();
     for (name, meter) in (site.wiring.meters.iter()).filter(|(name, _)| unregistered.contains(name))

@@ -1,6 +1,6 @@
 //! Imports of readings: all or nothing, in bounded memory, and without holding up the daemon.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::block::{BlockKey, DayBlock, DayCells, empty_day, index_in_day, is_sound};
 use crate::cells::{SeriesFilter, flatten};
@@ -10,7 +10,7 @@ use crate::layers::{ImportInfo, Rank, StagedLayer};
 use crate::levels::{self, LevelTally};
 use crate::spreads::{self, SHAPE, Shaped};
 use crate::sql::{Sql, grow, slot, slot_span};
-use crate::{Ledger, MeterId, Series, View};
+use crate::{EntryKind, Ledger, LogEntry, MeterId, Series, View};
 use cued_core::energy::{Cell, Event, EventKind, Flags, LedgerEntry};
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Amount, Millis, Span, Step, Time};
@@ -23,6 +23,8 @@ const REPLACED: EventKind = EventKind::named("data-replaced");
 pub struct ImportOutcome {
     /// False if the import changes no figure, in which case it is discarded.
     pub changed: bool,
+    /// Its number, once it is published.
+    pub id: Option<i64>,
     pub series: BTreeMap<Series, SeriesOutcome>,
 }
 
@@ -72,7 +74,9 @@ pub struct ImportBatch<'a> {
     layer: StagedLayer<'a>,
     info: ImportInfo,
     days: BTreeMap<BlockKey, Box<DayCells>>,
-    extents: BTreeMap<Series, Option<Span>>,
+    /// With all that the import holds for each series.
+    extents: BTreeMap<Series, (Span, Amount)>,
+    sensors: BTreeSet<String>,
     events: BTreeMap<MeterId, Vec<PendingEvent>>,
     levels: BTreeMap<String, BTreeMap<i64, LevelTally>>,
     stretches: Vec<(Series, LedgerEntry)>,
@@ -101,6 +105,7 @@ impl Ledger {
             info,
             days: BTreeMap::new(),
             extents: BTreeMap::new(),
+            sensors: BTreeSet::new(),
             events: BTreeMap::new(),
             levels: BTreeMap::new(),
             stretches: Vec::new(),
@@ -134,10 +139,10 @@ impl ImportBatch<'_> {
         }
         cell.flags |= Flags::IMPORTED;
         let (from, to) = (Millis(cell.first.into()), Millis(cell.last.into()));
-        grow(
-            self.extents.entry(series).or_default(),
-            Span::new(time + from, time + to),
-        );
+        let span = Span::new(time + from, time + to);
+        let (extent, total) = self.extents.entry(series).or_insert((span, Amount::ZERO));
+        *extent = extent.hull(span);
+        *total += cell.amount;
         let key = BlockKey {
             day: slot(time, Millis::DAY),
             series,
@@ -202,6 +207,7 @@ impl ImportBatch<'_> {
             events::store(db, layer, Some(meter), event)
         })?;
         let levels = std::mem::take(&mut self.levels);
+        self.sensors.extend(levels.keys().cloned());
         let levels = (levels.iter())
             .flat_map(|(sensor, tallies)| tallies.iter().map(move |tally| (sensor, tally)));
         self.unflushed = 0;
@@ -224,9 +230,9 @@ impl ImportBatch<'_> {
         mut visit: impl FnMut(Shaped) -> Result<()>,
     ) -> Result<()> {
         let (ledger, staged) = (self.layer.ledger, Some(self.layer.id));
-        for (&series, extent) in self.extents.iter().filter(|_| !self.info.replace) {
-            let stretches = extent.map(|extent| ledger.view()?.spreads(series, extent));
-            for (layer, span) in stretches.transpose()?.unwrap_or_default() {
+        for (&series, (extent, _)) in self.extents.iter().filter(|_| !self.info.replace) {
+            let stretches = ledger.view()?.spreads(series, *extent)?;
+            for (layer, span) in stretches {
                 let Some(shaped) = ledger.view()?.shaped(series, layer, span, staged)? else {
                     continue;
                 };
@@ -283,7 +289,7 @@ impl ImportBatch<'_> {
             Ok(())
         })?;
         let extents: Vec<(Series, Span)> = (self.extents.iter())
-            .filter_map(|(series, extent)| Some((*series, (*extent)?)))
+            .map(|(series, (extent, _))| (*series, *extent))
             .collect();
         let spans = extents.iter().map(|(_, extent)| *extent);
         let span = spans.chain(self.sensor_extent).reduce(Span::hull);
@@ -291,11 +297,9 @@ impl ImportBatch<'_> {
             return Ok(effect.published);
         };
         let ImportInfo { file, author, .. } = &self.info;
-        // The gap before the new data is estimated anew.
         let (view, mut dirty) = (ledger.view()?, span);
         for (series, extent) in &extents {
-            let last = view.last_before(*series, extent.from)?;
-            dirty.from = dirty.from.min(last.unwrap_or(extent.from));
+            dirty = dirty.hull(view.moved_by(*series, *extent)?);
         }
         drop(view);
         dirty = shape
@@ -313,8 +317,17 @@ impl ImportBatch<'_> {
             );
             events::log(db, layer, Some(series.meter), &REPLACED, span, &detail)
         })?;
+        ledger.write_in_slices(&self.extents, |db, (series, (extent, total))| {
+            let row = (layer, series, extent.from.0, extent.to.0, total.0);
+            db.run("INSERT INTO reach VALUES (?1, ?2, ?3, ?4, ?5)", row)
+                .map(drop)
+        })?;
+        let sensors = Vec::from_iter(self.sensors.iter().cloned());
+        self.layer.list(self.info.sha256.as_deref(), &sensors)?;
+        let entry = self.layer.entry(EntryKind::Import, &self.info, span, now)?;
         ledger.write(|db| {
             let revision = changes::record(db, ChangeKind::Import, dirty)?;
+            LogEntry { revision, ..entry }.append(db)?;
             self.layer.publish(db, revision, span, now)?;
             if let Some((staged, shaped)) = &shape {
                 staged.publish(db, revision, *shaped, now)?;
@@ -332,6 +345,7 @@ impl ImportBatch<'_> {
             let detail = format!("{author} imported {file} at {now}{why}");
             events::log(db, self.layer.id, None, &IMPORT, span, &detail)
         })?;
+        effect.published.id = Some(layer);
         Ok(effect.published)
     }
 }
@@ -341,7 +355,7 @@ impl ImportEffect {
     fn compare(&mut self, view: &View<'_>, blocks: &[DayBlock], rank: Rank) -> Result<()> {
         let day = slot_span(blocks[0].key.day, Millis::DAY);
         let series: Vec<Series> = blocks.iter().map(|block| block.key.series).collect();
-        let mut stacks = view.stacks(day, day, &SeriesFilter::new(Some(&series)))?;
+        let mut stacks = view.adjusted_layers(day, day, &SeriesFilter::new(Some(&series)))?;
         let replace = rank < Rank::Live;
         for block in blocks {
             let (series, own) = (block.key.series, block.unpack()?);

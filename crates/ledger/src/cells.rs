@@ -1,22 +1,25 @@
 //! Reading energy: the layers of each series, merged so that no time counts twice.
 //!
 //! From the top: corrections and replacing imports, newest first; live data; other imports, oldest
-//! first. A lower layer gives only what those above it lack.
+//! first; registers that were read by eye. A lower layer gives only what those above it lack.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::adjustment::{Adjustment, AdjustmentKind, rest_of};
 use crate::block::{DayBlock, DayCells, PER_DAY, empty_day, index_in_day, is_sound};
 use crate::layers::Rank;
 use crate::sql::{Sql, SqlRow, damaged, slot, slot_span, slots, slots_in_use, span_at};
-use crate::{LIVE, MeterId, Series, View};
+use crate::{LIVE, MeterId, Series, View, tally};
 use cued_core::energy::{Cell, Flags, LedgerEntry};
 use cued_core::problem::{Problem, Result};
-use cued_core::site::{Direction, Millis, Span, Step, Time};
+use cued_core::site::{Amount, Direction, Millis, Span, Step, Time};
 
 pub type Cells = BTreeMap<Series, Vec<Cell>>;
 
 /// The layers that one series has on one day.
 pub type LayerStack = BTreeMap<Rank, Box<DayCells>>;
+
+pub type LayerStacks = BTreeMap<Series, LayerStack>;
 
 /// The series to read, and the ranges of keys in which to look for them.
 pub struct SeriesFilter {
@@ -51,6 +54,13 @@ pub fn table(step: Step) -> &'static str {
     match step {
         Step::Minute => "minute",
         Step::Interval => "interval",
+    }
+}
+
+pub fn tally_of(step: Step) -> &'static tally::Table {
+    match step {
+        Step::Minute => &tally::MINUTE,
+        Step::Interval => &tally::INTERVAL,
     }
 }
 
@@ -163,13 +173,20 @@ impl View<'_> {
         }
         let (mut cells, blank) = (Cells::new(), || vec![Cell::default(); count as usize]);
         let exact_from = match step {
-            Step::Minute => self.minutes_from()?,
-            Step::Interval => span.to,
+            Step::Minute if self.checkpoint.is_none() => self.minutes_from()?,
+            _ => span.to,
         };
         for piece in span.pieces(Millis::DAY) {
             let exact = Span::new(exact_from.clamp(piece.from, piece.to), piece.to);
             let mut stacks = self.stacks(piece, Span::new(piece.from, exact.from), filter)?;
-            let minutes = self.live_minutes(exact, filter)?;
+            let mut minutes = self.live_minutes(exact, filter)?;
+            for adjustment in self.adjustments_in(exact, filter)? {
+                if let (AdjustmentKind::Rescale(by), Some(cells)) =
+                    (adjustment.kind, minutes.get_mut(&adjustment.series))
+                {
+                    rescale(cells, exact.from, Step::Minute, adjustment.span, by);
+                }
+            }
             for series in minutes.keys() {
                 let stack = stacks.entry(*series).or_default();
                 (stack.entry(Rank::Live)).or_insert_with(|| Box::new(empty_day()));
@@ -200,48 +217,157 @@ impl View<'_> {
 
     /// The layers of the day that `span` lies in. Live rows that are not yet packed are read only
     /// within `live`.
-    pub(super) fn stacks(
+    fn stacks(&self, span: Span, live: Span, filter: &SeriesFilter) -> Result<LayerStacks> {
+        let mut stacks = self.adjusted_layers(span, live, filter)?;
+        for adjustment in self.adjustments_in(span.aligned(Millis::INTERVAL), filter)? {
+            if let Some((amount, _)) = self.rise(adjustment)? {
+                let entry = adjustment.entry(amount, Flags::SPREAD | Flags::COARSE);
+                add_entry(
+                    &mut stacks,
+                    adjustment.series,
+                    Rank::Below(i64::MAX),
+                    entry,
+                    span,
+                );
+            }
+        }
+        Ok(stacks)
+    }
+
+    /// As [`Self::stacks`], without the registers that were read by eye.
+    pub(super) fn adjusted_layers(
         &self,
         span: Span,
         live: Span,
         filter: &SeriesFilter,
-    ) -> Result<BTreeMap<Series, LayerStack>> {
-        let mut stacks: BTreeMap<Series, LayerStack> = BTreeMap::new();
+    ) -> Result<LayerStacks> {
+        let adjustments = self.adjustments_in(span.aligned(Millis::INTERVAL), filter)?;
+        let (day, mut corrections) = (span.from.floor(Millis::DAY), Vec::new());
+        // A rescaling is rounded along the whole day, however little of it is read.
+        let is_rescaled =
+            (adjustments.iter()).any(|own| matches!(own.kind, AdjustmentKind::Rescale(_)));
+        let live = if is_rescaled && !live.is_empty() {
+            Span::starting(day, Millis::DAY)
+        } else {
+            live
+        };
+        let mut stacks = self.stored_layers(span, live, filter)?;
+        for adjustment in adjustments {
+            match adjustment.kind {
+                AdjustmentKind::Correction(amount) => corrections.push((adjustment, amount)),
+                AdjustmentKind::Rescale(by) => {
+                    for (rank, cells) in stacks.get_mut(&adjustment.series).into_iter().flatten() {
+                        if rank.revision() < adjustment.revision {
+                            rescale(&mut cells[..], day, Step::Interval, adjustment.span, by);
+                        }
+                    }
+                }
+                AdjustmentKind::Rise(_) => {}
+            }
+        }
+        for (correction, amount) in corrections {
+            let (rank, entry) = (
+                Rank::of(correction.revision, true),
+                correction.entry(amount, Flags::ENTERED),
+            );
+            add_entry(&mut stacks, correction.series, rank, entry, span);
+        }
+        Ok(stacks)
+    }
+
+    /// As [`Self::stacks`], without any record.
+    pub(super) fn stored_layers(
+        &self,
+        span: Span,
+        live: Span,
+        filter: &SeriesFilter,
+    ) -> Result<LayerStacks> {
+        let (mut stacks, mut kept) = (LayerStacks::new(), BTreeMap::new());
         let day = slot(span.from, Millis::DAY);
+        let is_later = (self.checkpoint.as_ref()).is_some_and(|then| span.from >= then.until);
+        let live = if is_later {
+            Span::new(span.from, span.from)
+        } else {
+            live
+        };
+        self.check(&tally::BLOCK, day..=day)?;
         let sql = "SELECT day, series, layer, total, covered, flags, checksum, cells FROM block
-                   WHERE day = ?1 AND series BETWEEN ?2 AND ?3 AND (layer <> 0 OR ?4)";
+                   WHERE day = ?1 AND series BETWEEN ?2 AND ?3 AND (layer > 0 OR ?4) ORDER BY series, layer";
         let mut ranks = BTreeMap::from([(LIVE, Some(Rank::Live))]);
         for (low, high) in &filter.ranges {
             self.db
                 .each(sql, (day, low, high, !live.is_empty()), |row| {
-                    let (series, layer) = (row.get(1)?, row.get(2)?);
+                    let (series, layer): (Series, i64) = (row.get(1)?, row.get(2)?);
+                    if !filter.contains(series) {
+                        return Ok(());
+                    }
+                    if layer < LIVE {
+                        // The copy for the first checkpoint from this view's on comes last.
+                        if self.checkpoint.is_some() && layer <= -self.at {
+                            kept.insert(series, DayBlock::from_row(row)?.unpack()?);
+                        }
+                        return Ok(());
+                    }
                     let rank = match ranks.get(&layer) {
                         Some(known) => *known,
                         None => *ranks.entry(layer).or_insert(self.rank(layer)?),
                     };
-                    if let Some(rank) = rank.filter(|_| filter.contains(series)) {
+                    if let Some(rank) = rank {
                         let cells = DayBlock::from_row(row)?.unpack()?;
                         stacks.entry(series).or_default().insert(rank, cells);
                     }
                     Ok(())
                 })?;
         }
-        let mut add = |series, rank, time, cell| {
-            let layer = stacks.entry(series).or_default().entry(rank);
-            layer.or_insert_with(|| Box::new(empty_day()))[index_in_day(time)].add(cell);
-        };
         self.rows(Step::Interval, live, filter, |series, time, cell| {
-            add(series, Rank::Live, time, cell);
+            add_cell(&mut stacks, series, Rank::Live, time, cell);
         })?;
-        for (series, revision, entry) in self.corrections()? {
-            if filter.contains(series) {
-                let span = span.aligned(Millis::INTERVAL);
-                for (time, cell) in entry.cells_within(Step::Interval, span) {
-                    add(series, Rank::of(revision, true), time, cell);
-                }
-            }
+        for (series, cells) in kept {
+            stacks.entry(series).or_default().insert(Rank::Live, cells);
         }
         Ok(stacks)
+    }
+
+    fn adjustments_in(&self, span: Span, filter: &SeriesFilter) -> Result<Vec<&Adjustment>> {
+        let applies = |own: &&Adjustment| own.span.overlaps(span) && filter.contains(own.series);
+        Ok(self.adjustments()?.iter().filter(applies).collect())
+    }
+
+    /// For a rise between two readings: the amount that, spread over all of its time, leaves the
+    /// gaps what the meter's other data does not hold; and whether that data contradicts the rise.
+    pub(super) fn rise(&self, adjustment: &Adjustment) -> Result<Option<(Amount, bool)>> {
+        let Adjustment {
+            record,
+            series,
+            span,
+            kind: AdjustmentKind::Rise(total),
+            ..
+        } = *adjustment
+        else {
+            return Ok(None);
+        };
+        if let Some(known) = self.rises.borrow().get(&record) {
+            return Ok(Some(*known));
+        }
+        let (mut held, mut lacking, only) = (
+            Amount::ZERO,
+            span.length(),
+            SeriesFilter::new(Some(&[series])),
+        );
+        for piece in span.pieces(Millis::DAY) {
+            let stack = self.adjusted_layers(piece, piece, &only)?.remove(&series);
+            let day = flatten(&stack.unwrap_or_default());
+            for part in piece.pieces(Millis::INTERVAL) {
+                let offset = |time: Time| (time - part.from.floor(Millis::INTERVAL)).0 as u32;
+                let cell = day[index_in_day(part.from)].part(offset(part.from), offset(part.to));
+                held += cell.amount;
+                lacking = lacking - Millis(cell.covered.into());
+            }
+        }
+        let (rest, disagrees) = rest_of(total, held, lacking, span.length());
+        let rise = (rest.share(span.length().0, lacking.0), disagrees);
+        self.rises.borrow_mut().insert(record, rise);
+        Ok(Some(rise))
     }
 
     fn rows(
@@ -259,7 +385,9 @@ impl View<'_> {
              WHERE slot = ?1 AND series BETWEEN ?2 AND ?3",
             table(step)
         );
-        for slot in slots_in_use(self.db, table(step), slots(span, step.length()))? {
+        let slots = slots(span, step.length());
+        self.check(tally_of(step), slots.start..=slots.end - 1)?;
+        for slot in slots_in_use(self.db, table(step), slots)? {
             let time = slot_span(slot, step.length()).from;
             for (low, high) in &filter.ranges {
                 self.db.each(&sql, (slot, low, high), |row| {
@@ -286,6 +414,7 @@ impl View<'_> {
             cells.entry(series).or_insert_with(blank)[index(time)].add(cell);
         };
         self.rows(Step::Minute, span, filter, &mut add)?;
+        self.check(&tally::STRETCH, span.from.0..=i64::MAX)?;
         let low = filter.ranges.first().map_or(0, |range| range.0);
         let high = filter.ranges.last().map_or(0, |range| range.1);
         let sql = "SELECT series, since, until, amount, covers, flags FROM stretch
@@ -338,6 +467,29 @@ impl View<'_> {
             if let Some(end) = ends.max() {
                 return Ok(Some(end));
             }
+        }
+    }
+}
+
+fn add_cell(stacks: &mut LayerStacks, series: Series, rank: Rank, time: Time, cell: Cell) {
+    let layer = stacks.entry(series).or_default().entry(rank);
+    layer.or_insert_with(|| Box::new(empty_day()))[index_in_day(time)].add(cell);
+}
+
+fn add_entry(stacks: &mut LayerStacks, series: Series, rank: Rank, entry: LedgerEntry, span: Span) {
+    for (time, cell) in entry.cells_within(Step::Interval, span.aligned(Millis::INTERVAL)) {
+        add_cell(stacks, series, rank, time, cell);
+    }
+}
+
+/// Multiplies those of the cells from `from` on that lie within a span. Their roundings do not add up.
+fn rescale(cells: &mut [Cell], from: Time, step: Step, span: Span, by: f64) {
+    let mut so_far = Amount::ZERO;
+    for (index, cell) in (0..).zip(cells) {
+        if span.contains(from + step.length() * index) {
+            let before = so_far.times(by);
+            so_far += cell.amount;
+            cell.amount = so_far.times(by) - before;
         }
     }
 }

@@ -7,7 +7,7 @@ use rusqlite::Connection;
 use crate::block::checksum_of;
 use crate::open::with_short_timeout;
 use crate::sql::{Sql, damaged, slot, slot_span, span_at};
-use crate::{Ledger, View, format};
+use crate::{Ledger, View};
 use cued_core::problem::Result;
 use cued_core::site::{Millis, Span, Time};
 
@@ -22,10 +22,15 @@ pub struct Change {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ChangeKind {
     Live,
+    /// Also its withdrawal.
     Import,
     Wiring,
     Factor,
     Record,
+    /// What the config declares, beside its wiring and factors.
+    Settings,
+    /// It moves no figure.
+    Closing,
 }
 
 impl ChangeKind {
@@ -36,6 +41,8 @@ impl ChangeKind {
             Self::Wiring => "wiring",
             Self::Factor => "factor",
             Self::Record => "record",
+            Self::Settings => "settings",
+            Self::Closing => "closing",
         }
     }
 }
@@ -51,7 +58,10 @@ pub fn record(db: &Connection, kind: ChangeKind, span: Span) -> Result<i64> {
         "INSERT OR REPLACE INTO change VALUES (?1, ?2, ?3, ?4)",
         (revision, kind.name(), span.from.0, span.to.0),
     )?;
-    if !matches!(kind, ChangeKind::Factor | ChangeKind::Record) {
+    if matches!(
+        kind,
+        ChangeKind::Live | ChangeKind::Import | ChangeKind::Wiring
+    ) {
         forget_sums(db, span.from)?;
     }
     Ok(revision)
@@ -89,14 +99,14 @@ pub fn condense(db: &Connection, time: Time) -> Result<bool> {
 
 impl View<'_> {
     pub fn revision(&self) -> Result<i64> {
-        latest(self.db)
+        Ok(latest(self.db)?.min(self.at))
     }
 
     /// Oldest first.
     pub fn changes_since(&self, revision: i64) -> Result<Vec<Change>> {
-        use ChangeKind::{Factor, Import, Live, Record, Wiring};
+        use ChangeKind::{Closing, Factor, Import, Live, Record, Settings, Wiring};
         let sql = "SELECT revision, kind, since, until FROM change WHERE revision > ?1 ORDER BY 1";
-        let kinds = [Live, Import, Wiring, Factor, Record];
+        let kinds = [Live, Import, Wiring, Factor, Record, Settings, Closing];
         self.db.all(sql, [revision], |row| {
             let name: String = row.get(1)?;
             let kind = kinds.into_iter().find(|kind| kind.name() == name);
@@ -134,7 +144,7 @@ impl Ledger {
             Ok(changed.is_none_or(|from| slot_span(day, Millis::DAY).to <= from - ESTIMATE_REACH))
         };
         // The release that wrote an older format may still be reading its own sums.
-        if format::of(&self.db)? < format::NEWEST {
+        if self.is_of_older_format() {
             return Ok(());
         }
         let mut valid = Vec::new();
@@ -159,6 +169,6 @@ impl Ledger {
     /// Keeps a small value, such as an export's cursor. The revision does not change.
     pub fn set_state(&self, key: &str, value: &[u8]) -> Result<()> {
         let sql = "INSERT OR REPLACE INTO state VALUES (?1, ?2)";
-        self.write(|db| db.run(sql, (key, value)).map(drop))
+        self.transact(|db| db.run(sql, (key, value)).map(drop))
     }
 }

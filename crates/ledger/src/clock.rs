@@ -8,8 +8,9 @@ use crate::block::{BlockKey, DayBlock};
 use crate::cells::cell_of;
 use crate::changes::{self, ChangeKind};
 use crate::live::{self, LiveTotals};
+use crate::past::DayKeeper;
 use crate::sql::{Sql, SqlRow, damaged, grow, slot, slot_span, slots_in_use, to_json};
-use crate::{LIVE, MeterId, Series, View};
+use crate::{LIVE, MeterId, Series, View, wirings};
 use cued_core::energy::{Cell, Flags, LedgerEntry, Retiming, TimeGate};
 use cued_core::problem::Result;
 use cued_core::site::{Amount, Direction, Millis, Span, Step, Time};
@@ -52,7 +53,7 @@ pub fn retime(db: &Connection, retiming: Retiming) -> Result<()> {
     // The interval around the cut stays as it is, and its minutes cannot be told apart.
     let minutes_from = live::advance_minutes(db, retiming.now)?.max(from);
     live::set_mark(db, "minutes_from", minutes_from)?;
-    let places = Places::from(db, from)?;
+    let (places, keeper) = (Places::from(db, from)?, DayKeeper::of(db)?);
     let (mut dirty, ids) = (
         None,
         db.all("SELECT meter FROM live", (), |row| row.get(0))?,
@@ -71,6 +72,9 @@ pub fn retime(db: &Connection, retiming: Retiming) -> Result<()> {
         };
         for direction in Direction::ALL {
             let series = Series { meter, direction };
+            let booked =
+                totals.extent[direction as usize].map_or(from, |extent| extent.to.max(from));
+            keeper.keep(db, series, Span::new(from, booked))?;
             let cells = places.take(db, series)?;
             // The first booking after a leap reaches back to the meter's reading before it.
             let end = View::of(db)?.last_before(series, from)?;
@@ -84,6 +88,8 @@ pub fn retime(db: &Connection, retiming: Retiming) -> Result<()> {
             extent.take_if(|extent| extent.is_empty());
         }
         for entry in &entries {
+            let direction = entry.direction;
+            keeper.keep(db, Series { meter, direction }, entry.span)?;
             live::book(db, meter, entry, minutes_from)?;
             grow(&mut totals.extent[entry.direction as usize], entry.span);
             grow(&mut dirty, entry.span);
@@ -101,15 +107,7 @@ pub fn retime(db: &Connection, retiming: Retiming) -> Result<()> {
             slot(wrong.to, Millis::INTERVAL),
         ),
     )?;
-    // A wiring that was applied under the wrong clock must not wait for its date.
-    db.run(
-        "UPDATE wiring SET since = max(?2, (since + ?3) / ?4 * ?4) WHERE since > ?1 AND ?3 < 0",
-        (retiming.now.0, from.0, retiming.by.0, Millis::INTERVAL.0),
-    )
-    .and_then(|moved| match moved {
-        0 => Ok(0),
-        _ => changes::record(db, ChangeKind::Wiring, Span::new(from, Time::MAX)),
-    })?;
+    wirings::retime(db, retiming, from)?;
     dirty.map_or(Ok(()), |span| {
         changes::record(db, ChangeKind::Live, span).map(drop)
     })

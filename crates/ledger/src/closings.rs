@@ -1,9 +1,10 @@
-//! Closed months: figures frozen together with a hash of the energy behind them.
+//! Closed months and years: figures frozen together with a hash of the energy behind them.
 
 use sha2::{Digest, Sha256};
 
+use crate::changes::{self, ChangeKind};
 use crate::sql::{Sql, damaged, slot, span_at};
-use crate::{LIVE, Ledger, View, events};
+use crate::{EntryKind, LIVE, Ledger, LogEntry, View, events};
 use cued_core::energy::EventKind;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Millis, Span, Step, Time};
@@ -13,8 +14,10 @@ const CLOSED: EventKind = EventKind::named("month-closed");
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Closing {
-    /// As in `2026-11`.
-    pub month: String,
+    /// As in `2026-11`, `2026` or `2026/27`.
+    pub period: String,
+    /// From 1.
+    pub edition: u32,
     pub span: Span,
     pub closed: Time,
     pub author: String,
@@ -36,16 +39,39 @@ impl Closing {
 impl View<'_> {
     /// The names of the closed months, oldest first.
     pub fn closed_months(&self) -> Result<Vec<String>> {
-        let sql = "SELECT month FROM closing ORDER BY since, id";
-        self.db.all(sql, (), |row| row.get(0))
+        let mut periods = self.closed_periods()?;
+        periods.retain(|(period, _)| period.contains('-'));
+        Ok(periods.into_iter().map(|(month, _)| month).collect())
     }
 
-    pub fn closing(&self, month: &str) -> Result<Option<Closing>> {
+    /// Each closed month or year with its number of editions, in the order of their ends.
+    pub fn closed_periods(&self) -> Result<Vec<(String, u32)>> {
+        let sql = "SELECT month, count(*) FROM closing WHERE revision < ?1
+                   GROUP BY month ORDER BY min(until), min(since) DESC";
+        self.db
+            .all(sql, [self.at], |row| Ok((row.get(0)?, row.get(1)?)))
+    }
+
+    /// Its newest edition.
+    pub fn closing(&self, period: &str) -> Result<Option<Closing>> {
+        self.edition(period, None)
+    }
+
+    pub fn edition(&self, period: &str, edition: Option<u32>) -> Result<Option<Closing>> {
+        let sql = "SELECT id FROM closing WHERE month = ?1 AND revision < ?2 ORDER BY id";
+        let ids: Vec<i64> = self.db.all(sql, (period, self.at), |row| row.get(0))?;
+        let mut editions = (1..)
+            .zip(ids)
+            .filter(|(own, _)| edition.is_none_or(|edition| edition == *own));
+        let Some((edition, id)) = editions.by_ref().last() else {
+            return Ok(None);
+        };
         let sql = "SELECT month, since, until, closed, author, revision, rows_hash, body, body_hash
-                   FROM closing WHERE month = ?1";
-        let found = self.db.all(sql, [month], |row| {
+                   FROM closing WHERE id = ?1";
+        let found = self.db.all(sql, [id], |row| {
             let closing = Closing {
-                month: row.get(0)?,
+                period: row.get(0)?,
+                edition,
                 span: span_at(row, 1)?,
                 closed: row.get(3)?,
                 author: row.get(4)?,
@@ -54,8 +80,7 @@ impl View<'_> {
                 body: row.get(7)?,
             };
             if closing.body_hash() != row.get::<String>(8)? {
-                let month = closing.month;
-                return Err(damaged(format!("the closed month {month} fails its hash")));
+                return Err(damaged(format!("the closing of {period} fails its hash")));
             }
             Ok(closing)
         });
@@ -84,24 +109,23 @@ impl View<'_> {
 }
 
 impl Ledger {
-    /// Freezes a month. Each is closed once, and it changes no other figure.
-    pub fn add_closing(&self, closing: &Closing) -> Result<()> {
-        let Closing { month, author, .. } = closing;
+    /// Freezes a period, which changes no other figure. Each edition is stored once, and all but
+    /// the first have a reason.
+    pub fn add_closing(&self, closing: &Closing, reason: Option<&str>) -> Result<()> {
+        let Closing { period, author, .. } = closing;
         let (span, closed) = (closing.span, closing.closed);
         self.write(|db| {
-            let sql = "SELECT author, closed FROM closing WHERE month = ?1";
-            let earlier: Vec<(String, Time)> =
-                db.all(sql, [month], |row| Ok((row.get(0)?, row.get(1)?)))?;
-            if let Some((author, time)) = earlier.first() {
+            let earlier = View::of(db)?.edition(period, Some(closing.edition))?;
+            if let Some(Closing { author, closed, .. }) = earlier {
                 return Err(Problem::input(format!(
-                    "{author} closed {month} already, at {time}"
+                    "{author} closed {period} already, at {closed}"
                 )));
             }
             db.run(
                 "INSERT INTO closing (month, since, until, closed, author, revision, rows_hash,
                  body_hash, body) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)",
                 (
-                    month,
+                    period,
                     span.from.0,
                     span.to.0,
                     closed.0,
@@ -112,7 +136,17 @@ impl Ledger {
                     &closing.body,
                 ),
             )?;
-            let detail = format!("{author} closed {month}");
+            let subject = db.last_insert_rowid();
+            let revision = changes::record(db, ChangeKind::Closing, Span::instant(closed))?;
+            let entry = LogEntry {
+                subject,
+                span,
+                reason: reason.map(String::from),
+                detail: period.clone(),
+                ..LogEntry::new(EntryKind::Closing, revision, closed, author)
+            };
+            entry.append(db)?;
+            let detail = format!("{author} closed {period}");
             events::log(db, LIVE, None, &CLOSED, Span::instant(closed), &detail)
         })
     }

@@ -16,6 +16,8 @@ pub struct ConfigChanges {
     pub(super) wiring: Option<Rewiring>,
     pub(super) new_factors: Vec<String>,
     pub(super) revised_factors: Vec<String>,
+    /// The sections and keys that differ from the stored settings, if those need storing.
+    pub(super) settings: Option<Vec<String>>,
     /// Meters whose row is missing or lacks its `was`.
     pub(super) unregistered: Vec<String>,
     /// Nothing of this was stored, because a daemon runs on another config.
@@ -50,6 +52,16 @@ impl ConfigChanges {
     pub fn stored_name<'a>(&'a self, meter: &'a str) -> &'a str {
         let mut waiting = self.renamed.iter().filter(|_| self.deferred);
         (waiting.find(|(_, new)| *new == meter)).map_or(meter, |(old, _)| old)
+    }
+
+    /// Whether a factor or a setting differs from the ledger's.
+    pub fn edits_declarations(&self) -> bool {
+        !(self.new_factors.is_empty() && self.revised_factors.is_empty()) || self.settings.is_some()
+    }
+
+    /// Whether a daemon runs on another config, so that nothing was stored.
+    pub fn is_deferred(&self) -> bool {
+        self.deferred
     }
 
     /// Whether applying the config stores a new wiring.

@@ -2,8 +2,8 @@
 
 use rusqlite::Connection;
 
-use crate::sql::{Sql, span_at};
-use crate::{LIVE, Ledger, MeterId, View};
+use crate::sql::{PRESENT, Sql, shown, span_at};
+use crate::{LIVE, Ledger, MeterId, View, tally};
 use cued_core::energy::{Event, EventKind};
 use cued_core::problem::Result;
 use cued_core::site::{Millis, Span};
@@ -60,9 +60,12 @@ pub fn store(
 ) -> Result<()> {
     let Event { kind, span, detail } = &new.event;
     let near = db.all(
-        "SELECT event.id, event.since, event.until, layer, detail, revision IS NOT NULL
-         FROM event INDEXED BY event_by_meter LEFT JOIN layer ON layer.id = layer
-         WHERE meter IS ?1 AND event.kind = ?2 AND event.until >= ?3 ORDER BY event.until LIMIT 16",
+        &format!(
+            "SELECT event.id, event.since, event.until, layer, detail, ifnull({}, false)
+             FROM event INDEXED BY event_by_meter LEFT JOIN layer ON layer.id = layer
+             WHERE meter IS ?1 AND event.kind = ?2 AND event.until >= ?3 ORDER BY event.until LIMIT 16",
+            shown(PRESENT)
+        ),
         (meter, kind.name(), (span.from - MAX_PAUSE).0),
         |row| {
             let (id, earlier): (i64, Span) = (row.get(0)?, span_at(row, 1)?);
@@ -126,6 +129,17 @@ impl Ledger {
 }
 
 impl View<'_> {
+    /// Checks the events that touch a span, and gives the SQL that selects them by `?2` and `?3`.
+    pub(super) fn events_in(&self, span: Span) -> Result<String> {
+        self.check(&tally::EVENT, span.from.0..=i64::MAX)?;
+        Ok(format!(
+            "FROM event LEFT JOIN meter ON meter.id = meter LEFT JOIN layer ON layer.id = layer
+             WHERE event.until >= ?2 AND event.since < ?3 AND (event.until > ?2 OR event.since = ?2)
+               AND (event.layer = 0 OR {})",
+            shown(self.at)
+        ))
+    }
+
     /// The events that touch a span, ordered by their end, latest first.
     pub fn events(
         &self,
@@ -134,11 +148,9 @@ impl View<'_> {
         limit: usize,
     ) -> Result<Vec<StoredEvent>> {
         let sql = format!(
-            "SELECT name, event.kind, event.since, event.until, detail, count FROM event
-             LEFT JOIN meter ON meter.id = meter LEFT JOIN layer ON layer.id = layer
-             WHERE {} AND event.until >= ?2 AND event.since < ?3
-               AND (event.until > ?2 OR event.since = ?2) AND (layer = 0 OR revision IS NOT NULL)
+            "SELECT name, event.kind, event.since, event.until, detail, count {} AND {}
              ORDER BY event.until DESC, event.id DESC LIMIT ?4",
+            self.events_in(span)?,
             meter.map_or("?1 IS NULL", |_| "meter = ?1")
         );
         let limit = i64::try_from(limit).unwrap_or(i64::MAX);

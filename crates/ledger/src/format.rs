@@ -21,6 +21,15 @@ pub fn upgrade(db: &Connection) -> Result<()> {
     set_pragma(db, "user_version", NEWEST)
 }
 
+/// Gives this connection the tables that an older format lacks, as temporary ones.
+pub fn overlay(db: &Connection) -> Result<()> {
+    for step in STEPS.iter().skip(of(db)?.try_into().unwrap_or(0)) {
+        let temporary = step.replace("CREATE TABLE", "CREATE TEMP TABLE");
+        db.execute_batch(&temporary).map_err(explain)?;
+    }
+    Ok(())
+}
+
 /// The tables that a format has.
 pub fn tables(format: i64) -> impl Iterator<Item = &'static str> {
     let steps = STEPS.into_iter().take(format.try_into().unwrap_or(0));

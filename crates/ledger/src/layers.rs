@@ -9,8 +9,8 @@ use std::fs::File;
 use rusqlite::Connection;
 
 use crate::files::{self, STAGING_LOCK};
-use crate::sql::{Sql, SqlRow, span_at};
-use crate::{Ledger, View};
+use crate::sql::{Sql, SqlRow, shown, to_json};
+use crate::{EntryKind, Ledger, LogEntry, View};
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Span, Time};
 
@@ -18,6 +18,8 @@ use cued_core::site::{Span, Time};
 #[derive(Debug, Clone, Default)]
 pub struct ImportInfo {
     pub file: String,
+    /// Of the file's bytes, if it was one.
+    pub sha256: Option<String>,
     pub author: String,
     /// Required with `replace`.
     pub reason: Option<String>,
@@ -41,17 +43,14 @@ impl Rank {
             Self::Below(revision)
         }
     }
-}
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct StoredImport {
-    pub id: i64,
-    pub file: String,
-    pub author: String,
-    pub reason: Option<String>,
-    pub replace: bool,
-    pub published: Time,
-    pub span: Span,
+    /// 0 for live data.
+    pub fn revision(self) -> i64 {
+        match self {
+            Self::Above(Reverse(revision)) | Self::Below(revision) => revision,
+            Self::Live => 0,
+        }
+    }
 }
 
 /// A hidden layer. Dropped unpublished, it is discarded.
@@ -77,6 +76,33 @@ impl<'a> StagedLayer<'a> {
             ledger,
             id,
             _alive: alive,
+        })
+    }
+
+    /// Lists it among the imports of files. `names` are those of its sensors or its factor.
+    pub fn list(&self, sha256: Option<&str>, names: &Vec<String>) -> Result<()> {
+        let row = (self.id, sha256, to_json(names)?);
+        (self.ledger).write(|db| {
+            db.run("INSERT INTO file VALUES (?1, ?2, ?3)", row)
+                .map(drop)
+        })
+    }
+
+    /// Its entry for the log, but for the revision. Call it when all of its rows are written.
+    pub fn entry(
+        &self,
+        kind: EntryKind,
+        info: &ImportInfo,
+        span: Span,
+        now: Time,
+    ) -> Result<LogEntry> {
+        Ok(LogEntry {
+            subject: self.id,
+            reason: info.reason.clone(),
+            detail: info.file.clone(),
+            digest: kind.digest(self.ledger.view()?.db, self.id)?,
+            span,
+            ..LogEntry::new(kind, 0, now, &info.author)
         })
     }
 
@@ -132,6 +158,8 @@ impl Ledger {
                 ("block", "id"),
                 ("event", "id"),
                 ("spread", "id"),
+                ("file", "layer"),
+                ("reach", "layer, series"),
                 ("level", "slot, sensor, layer"),
                 ("factor_point", "factor, since, basis, layer"),
             ] {
@@ -150,27 +178,13 @@ impl Ledger {
 }
 
 impl View<'_> {
-    /// None for a layer that is hidden.
+    /// None for a layer that is hidden or withdrawn.
     pub(super) fn rank(&self, layer: i64) -> Result<Option<Rank>> {
-        let sql = "SELECT revision, replaces FROM layer WHERE id = ?1 AND revision IS NOT NULL";
+        let sql = format!(
+            "SELECT revision, replaces FROM layer WHERE id = ?1 AND {}",
+            shown(self.at)
+        );
         let rank = |row: &SqlRow<'_>| Ok(Rank::of(row.get(0)?, row.get(1)?));
-        Ok(self.db.all(sql, [layer], rank)?.pop())
-    }
-
-    /// The published imports of readings, oldest first.
-    pub fn imports(&self) -> Result<Vec<StoredImport>> {
-        let sql = "SELECT id, origin, author, reason, replaces, published, since, until FROM layer
-                   WHERE kind = 'readings' AND revision IS NOT NULL ORDER BY revision";
-        self.db.all(sql, (), |row| {
-            Ok(StoredImport {
-                id: row.get(0)?,
-                file: row.get(1)?,
-                author: row.get(2)?,
-                reason: row.get(3)?,
-                replace: row.get(4)?,
-                published: row.get(5)?,
-                span: span_at(row, 6)?,
-            })
-        })
+        Ok(self.db.all(&sql, [layer], rank)?.pop())
     }
 }

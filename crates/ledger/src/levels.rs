@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use rusqlite::Connection;
 
 use crate::layers::Rank;
-use crate::sql::{Sql, SqlRow, slot, slots, slots_in_use};
-use crate::{LIVE, View};
+use crate::sql::{PRESENT, Sql, SqlRow, shown, slot, slots, slots_in_use};
+use crate::{LIVE, View, tally};
 use cued_core::problem::Result;
 use cued_core::site::{Millis, Span, Time};
 
@@ -88,11 +88,13 @@ pub fn store(
     .map(drop)
 }
 
-fn top(db: &Connection, sensor: i64, slot: i64) -> Result<Option<LevelTally>> {
-    let sql = "SELECT min, sum, max, count, layer, revision, replaces
-               FROM level LEFT JOIN layer ON layer.id = layer
-               WHERE slot = ?1 AND sensor = ?2 AND (layer = 0 OR revision IS NOT NULL)";
-    let layers = db.all(sql, (slot, sensor), |row| {
+fn top(db: &Connection, at: i64, sensor: i64, slot: i64) -> Result<Option<LevelTally>> {
+    let sql = format!(
+        "SELECT min, sum, max, count, layer, revision, replaces FROM level LEFT JOIN layer ON layer.id = layer
+         WHERE slot = ?1 AND sensor = ?2 AND (level.layer = 0 OR {})",
+        shown(at)
+    );
+    let layers = db.all(&sql, (slot, sensor), |row| {
         let rank = match row.get(4)? {
             LIVE => Rank::Live,
             _ => Rank::of(row.get(5)?, row.get(6)?),
@@ -110,7 +112,7 @@ pub fn would_change(db: &Connection, layer: i64, rank: Rank) -> Result<bool> {
     let mut changed = false;
     db.each(sql, [layer], |row| {
         let own = LevelTally::from_row(row)?;
-        let before = top(db, row.get(4)?, row.get(5)?)?;
+        let before = top(db, PRESENT, row.get(4)?, row.get(5)?)?;
         changed |= before.is_none_or(|before| rank < Rank::Live && before != own);
         Ok(())
     })?;
@@ -125,8 +127,10 @@ impl View<'_> {
             return Ok(None);
         };
         let (mut all, mut means, mut intervals) = (None::<LevelTally>, 0.0, 0.0);
-        for slot in slots_in_use(self.db, "level", slots(span, Millis::INTERVAL))? {
-            if let Some(tally) = top(self.db, sensor, slot)? {
+        let slots = slots(span, Millis::INTERVAL);
+        self.check(&tally::LEVEL, slots.start..=slots.end - 1)?;
+        for slot in slots_in_use(self.db, "level", slots)? {
+            if let Some(tally) = top(self.db, self.at, sensor, slot)? {
                 means += tally.sum / tally.count as f64;
                 intervals += 1.0;
                 all = Some(all.map_or(tally, |all| all.plus(tally)));

@@ -6,6 +6,7 @@
 use rusqlite::Connection;
 
 use crate::block::{BlockKey, DayBlock, checksum_of, empty_day, index_in_day};
+use crate::cells::{cell_of, tally_of};
 use crate::sql::{Sql, blob_at, damaged, grow, optional_span_at, slot};
 use crate::{LIVE, MeterId, Series, View};
 use cued_core::energy::{Cell, Integrator, LedgerEntry};
@@ -135,29 +136,55 @@ pub fn book(
     Ok(())
 }
 
-/// [`Cell::add`] in SQL, which saves reading the row first.
-fn add_to_row(db: &Connection, step: Step, series: Series, time: Time, cell: Cell) -> Result<()> {
-    macro_rules! upsert {
+fn add_to_row(
+    db: &Connection,
+    step: Step,
+    series: Series,
+    time: Time,
+    mut cell: Cell,
+) -> Result<()> {
+    macro_rules! statements {
         ($table:literal) => {
-            concat!(
-                "INSERT INTO ",
-                $table,
-                " VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO UPDATE SET
-                 amount = amount + min(?3, 9223372036854775807 - amount),
-                 covered = min(covered + ?4, max(last_ms, ?6) - min(first_ms, ?5)),
-                 first_ms = min(first_ms, ?5), last_ms = max(last_ms, ?6), flags = flags | ?7"
-            )
+            [
+                concat!("SELECT series, amount, covered, first_ms, last_ms, flags FROM ", $table, " WHERE slot = ?1 AND series = ?2"),
+                concat!("INSERT INTO ", $table, " VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)"),
+                concat!("UPDATE ", $table, " SET amount = ?3, covered = ?4, first_ms = ?5, last_ms = ?6, flags = ?7 WHERE slot = ?1 AND series = ?2"),
+            ]
         };
     }
-    let sql = match step {
-        Step::Minute => upsert!("minute"),
-        Step::Interval => upsert!("interval"),
+    let [read, mut write, update] = match step {
+        Step::Minute => statements!("minute"),
+        Step::Interval => statements!("interval"),
     };
-    let Cell { first, last, .. } = cell;
-    let (amount, flags) = (cell.amount.0, cell.flags.0);
     let slot = slot(time, step.length());
-    let row = (slot, series, amount, cell.covered, first, last, flags);
-    db.run(sql, row).map(drop)
+    let noted = |sign,
+                 Cell {
+                     amount,
+                     covered,
+                     first,
+                     last,
+                     flags,
+                 }| {
+        let row = [
+            slot,
+            series.key(),
+            amount.0,
+            covered.into(),
+            first.into(),
+            last.into(),
+            flags.0.into(),
+        ];
+        tally_of(step).note(sign, slot, checksum_of(&row, &[]).cast_unsigned());
+        row
+    };
+    db.each(read, (slot, series), |row| {
+        let stored = cell_of(row, step)?;
+        noted(-1, stored);
+        cell.add(stored);
+        write = update;
+        Ok(())
+    })?;
+    db.run(write, noted(1, cell)).map(drop)
 }
 
 /// A named time from the `mark` table; `Time::MIN` if it was never set.
@@ -190,6 +217,7 @@ pub fn advance_minutes(db: &Connection, now: Time) -> Result<Time> {
 impl View<'_> {
     /// The time from which minute detail is complete.
     pub fn minutes_from(&self) -> Result<Time> {
-        mark(self.db, "minutes_from")
+        let then = self.checkpoint.as_ref().map(|then| then.minutes_from);
+        then.map_or_else(|| mark(self.db, "minutes_from"), Ok)
     }
 }

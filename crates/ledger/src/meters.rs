@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use rusqlite::Connection;
 
+use crate::adjustment::{Adjustment, AdjustmentKind};
 use crate::live::{self, LiveTotals};
-use crate::sql::{Sql, damaged, grow, span_at};
-use crate::{MeterId, Series, View};
+use crate::sql::{PRESENT, Sql, damaged, grow, shown, span_at};
+use crate::{MeterId, Series, View, tally};
 use cued_core::energy::LedgerEntry;
 use cued_core::problem::Result;
 use cued_core::site::{Amount, Direction, Quantity, Span, Time};
@@ -75,18 +76,33 @@ impl View<'_> {
         mut visit: impl FnMut(Series, Span),
     ) -> Result<Vec<(MeterId, Vec<LedgerEntry>)>> {
         let mut all = Vec::new();
-        LiveTotals::each(self.db, None, |meter, totals, integrator| {
-            for (direction, extent) in Direction::ALL.into_iter().zip(totals.extent) {
+        let mut live = |meter, extents: [Option<Span>; 2], pending: Vec<LedgerEntry>| {
+            for (direction, extent) in Direction::ALL.into_iter().zip(extents) {
                 if let Some(span) = extent {
                     visit(Series { meter, direction }, span);
                 }
             }
-            let pending = live::decode(meter, integrator)?.pending();
             if !pending.is_empty() {
                 all.push((meter, pending));
             }
-            Ok(())
-        })?;
+        };
+        match &self.checkpoint {
+            Some(then) => (then.meters.iter()).for_each(|(id, extents, pending)| {
+                live(
+                    MeterId(*id),
+                    *extents,
+                    pending.iter().map(Into::into).collect(),
+                );
+            }),
+            None => LiveTotals::each(self.db, None, |meter, totals, integrator| {
+                live(
+                    meter,
+                    totals.extent,
+                    live::decode(meter, integrator)?.pending(),
+                );
+                Ok(())
+            })?,
+        }
         for (series, span) in self.imported_extents(0, i64::MAX)? {
             visit(series, span);
         }
@@ -98,10 +114,13 @@ impl View<'_> {
         self.visit_extents(|_, _| {})
     }
 
-    /// The id of every meter, by today's name.
+    /// The id of every meter, by its name at the view's revision.
     pub fn meter_ids(&self) -> Result<BTreeMap<String, MeterId>> {
-        let sql = "SELECT name, id FROM meter";
-        let all = (self.db).all(sql, (), |row| Ok((row.get(0)?, row.get(1)?)))?;
+        // A name may have passed to a later meter, so the earlier one comes last.
+        let sql = "SELECT ifnull(former.name, meter.name), id FROM meter LEFT JOIN
+                   (SELECT meter, name, min(revision) FROM former_name WHERE revision > ?1 GROUP BY meter) AS former
+                   ON former.meter = id ORDER BY id DESC";
+        let all = (self.db).all(sql, [self.at], |row| Ok((row.get(0)?, row.get(1)?)))?;
         Ok(all.into_iter().collect())
     }
 
@@ -109,23 +128,56 @@ impl View<'_> {
     pub(super) fn extents(&self, series: Series) -> Result<Vec<Span>> {
         let imported = self.imported_extents(series.key(), series.key())?;
         let mut extents: Vec<Span> = imported.into_iter().map(|(_, span)| span).collect();
-        LiveTotals::each(self.db, Some(series.meter), |_, totals, _| {
-            extents.extend(totals.extent[series.direction as usize]);
-            Ok(())
-        })?;
+        let direction = series.direction as usize;
+        match &self.checkpoint {
+            Some(then) => {
+                let own = then.meters.iter().find(|(id, ..)| *id == series.meter.0);
+                extents.extend(own.and_then(|(_, extents, _)| extents[direction]));
+            }
+            None => LiveTotals::each(self.db, Some(series.meter), |_, totals, _| {
+                extents.extend(totals.extent[direction]);
+                Ok(())
+            })?,
+        }
         Ok(extents)
     }
 
-    /// The extents of imports and corrections, for a range of series keys.
+    /// The extents of imports and records, for a range of series keys.
     fn imported_extents(&self, low: i64, high: i64) -> Result<Vec<(Series, Span)>> {
-        let sql = "SELECT series, since, until FROM imported WHERE series BETWEEN ?1 AND ?2";
+        let sql = if self.at == PRESENT {
+            "SELECT series, since, until FROM imported WHERE series BETWEEN ?1 AND ?2"
+        } else {
+            self.check(&tally::REACH, tally::EVERYTHING)?;
+            &format!(
+                "SELECT series, min(reach.since), max(reach.until) FROM file CROSS JOIN layer ON id = file.layer
+                 CROSS JOIN reach ON reach.layer = id WHERE {} AND series BETWEEN ?1 AND ?2 GROUP BY series",
+                shown(self.at)
+            )
+        };
         let mut extents =
             (self.db).all(sql, (low, high), |row| Ok((row.get(0)?, span_at(row, 1)?)))?;
-        for (series, _, entry) in self.corrections()? {
-            if (low..=high).contains(&series.key()) {
-                extents.push((series, entry.span));
+        for Adjustment {
+            series, span, kind, ..
+        } in self.adjustments()?
+        {
+            if (low..=high).contains(&series.key()) && !matches!(kind, AdjustmentKind::Rescale(_)) {
+                extents.push((*series, *span));
             }
         }
         Ok(extents)
+    }
+
+    /// The span whose figures may move when a series changes within `span`: a rise between two
+    /// readings is shared anew, and the gap before is estimated anew.
+    pub(super) fn moved_by(&self, series: Series, span: Span) -> Result<Span> {
+        let is_rise = |own: &&Adjustment| {
+            own.series == series
+                && own.span.overlaps(span)
+                && matches!(own.kind, AdjustmentKind::Rise(_))
+        };
+        let rises = self.adjustments()?.iter().filter(is_rise);
+        let mut moved = rises.map(|rise| rise.span).fold(span, Span::hull);
+        moved.from = self.last_before(series, moved.from)?.unwrap_or(moved.from);
+        Ok(moved)
     }
 }

@@ -1,7 +1,7 @@
 //! Creating and opening a ledger. One that is damaged, foreign or newer is refused untouched.
 
 use std::cell::Cell;
-use std::fs::Permissions;
+use std::fs::{File, Permissions};
 use std::io::ErrorKind;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
@@ -11,9 +11,10 @@ use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 use tempfile::TempPath;
 
-use crate::files::{self, LEDGER, TURN_LOCK, WAL, cannot};
+use crate::files::{self, LEDGER, STAGING_LOCK, TURN_LOCK, WAL, cannot};
 use crate::sql::{Sql, damaged, explain, pragma, set_pragma};
-use crate::{Ledger, daemon, format};
+use crate::tally::{self, Checked};
+use crate::{DaemonLock, Ledger, daemon, format, migration};
 use cued_core::problem::{Problem, Result};
 
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"cued");
@@ -30,23 +31,68 @@ thread_local! {
 impl Ledger {
     /// Opens the ledger to write, and creates it if there is none. An older format is upgraded.
     pub fn open(data_dir: &Path) -> Result<Self> {
+        Self::open_to_write(data_dir, None)
+    }
+
+    pub fn open_as_daemon(data_dir: &Path, lock: &DaemonLock) -> Result<Self> {
+        Self::open_to_write(data_dir, Some(lock))
+    }
+
+    fn open_to_write(data_dir: &Path, lock: Option<&DaemonLock>) -> Result<Self> {
         files::create_dir(data_dir)?;
         let path = data_dir.join(LEDGER);
-        if !exists(data_dir)? {
-            create(data_dir).map_err(|problem| problem.at(path.display()))?;
-        }
-        // A restored backup is not yet in WAL mode.
-        let db =
-            connect(&path, true).and_then(|db| set_pragma(&db, "journal_mode", "wal").map(|()| db));
-        let ledger = Self {
-            db: db.map_err(|problem| problem.at(path.display()))?,
-            dir: data_dir.into(),
-            turn_lock: Some(files::lock_file(data_dir, TURN_LOCK)?),
+        let open = || {
+            if !exists(data_dir)? {
+                create(data_dir)?;
+            }
+            let db = connect(&path, true)?;
+            // A restored backup is not yet in WAL mode.
+            set_pragma(&db, "journal_mode", "wal")?;
+            let ledger = Self::on(db, data_dir, Some(files::lock_file(data_dir, TURN_LOCK)?));
+            if format::of(&ledger.db)? < format::NEWEST {
+                ledger.upgrade(lock)?;
+            }
+            Ok(ledger)
         };
-        if format::of(&ledger.db)? < format::NEWEST {
-            (ledger.write(format::upgrade)).map_err(|problem| problem.at(path.display()))?;
+        open().map_err(|problem: Problem| problem.at(path.display()))
+    }
+
+    fn on(db: Connection, dir: &Path, turn_lock: Option<File>) -> Self {
+        Self {
+            db,
+            dir: dir.into(),
+            turn_lock,
+            checked: Some(Checked::default()),
+            has_triggers: Cell::new(false),
+            author: "cued".into(),
         }
-        Ok(ledger)
+    }
+
+    /// In one transaction. An older release must not write meanwhile or afterwards, since it would
+    /// keep neither the log nor the checksums.
+    fn upgrade(&self, lock: Option<&DaemonLock>) -> Result<()> {
+        let no_daemon = DaemonLock::keep_out(&self.dir)?;
+        self.transact(|db| {
+            if format::of(db)? == format::NEWEST {
+                return Ok(());
+            }
+            let no_import = files::lock_file(&self.dir, STAGING_LOCK)?;
+            if (lock.is_none() && no_daemon.is_none()) || no_import.try_lock().is_err() {
+                return Err(
+                    Problem::failure("an older release of cued is using the ledger").hint(
+                        "restart the daemon, or let the import end; the ledger is then upgraded",
+                    ),
+                );
+            }
+            format::upgrade(db)?;
+            migration::fill(db)?;
+            tally::begin(db)
+        })
+    }
+
+    /// Whether it is read in an older format, which the first write will upgrade.
+    pub fn is_of_older_format(&self) -> bool {
+        self.checked.is_none()
     }
 
     /// Opens the ledger if there is one. It needs no right to write.
@@ -59,14 +105,22 @@ impl Ledger {
     /// Opens a ledger under any name, such as a backup.
     pub fn read_file(path: &Path) -> Result<Self> {
         let dir = files::parent(path);
-        // Every commit of the daemon's empties a reader's cache, so a large one is wasted.
-        let db = connect(path, false)
-            .and_then(|db| set_pragma(&db, "cache_size", -READER_CACHE_KIB).map(|()| db));
-        Ok(Self {
-            db: db.map_err(|problem| problem.at(path.display()))?,
-            dir: dir.into(),
-            turn_lock: std::fs::File::open(dir.join(TURN_LOCK)).ok(),
-        })
+        let open = || {
+            let db = connect(path, false)?;
+            // Every commit of the daemon's empties a reader's cache, so a large one is wasted.
+            set_pragma(&db, "cache_size", -READER_CACHE_KIB)?;
+            let mut ledger = Self::on(db, dir, File::open(dir.join(TURN_LOCK)).ok());
+            let snapshot = ledger.db.unchecked_transaction().map_err(explain)?;
+            let is_older = format::of(&snapshot)? < format::NEWEST;
+            if is_older {
+                format::overlay(&snapshot)?;
+                migration::fill(&snapshot)?;
+            }
+            snapshot.commit().map_err(explain)?;
+            ledger.checked.take_if(|_| is_older);
+            Ok(ledger)
+        };
+        open().map_err(|problem: Problem| problem.at(path.display()))
     }
 
     /// For tests, in which only the process crashes and never the machine.
@@ -146,6 +200,7 @@ fn connect(path: &Path, to_write: bool) -> Result<Connection> {
     check(&db, path, &wal, max_full_check)?;
     skip_checkpoint_on_close(&db, false)?;
     db.set_prepared_statement_cache_capacity(64);
+    tally::add_functions(&db)?;
     db.execute_batch(
         "PRAGMA synchronous = full; PRAGMA journal_size_limit = 16777216;
          PRAGMA cell_size_check = on; PRAGMA temp_store = memory;",
@@ -210,8 +265,9 @@ fn check(db: &Connection, path: &Path, wal: &Path, max_full_check: u64) -> Resul
         ))
         .hint("install the newer version again, or restore a backup from before the upgrade"));
     }
-    if format < 1 {
-        return Err(damaged(format!("there is no format {format}")));
+    let has_log = "SELECT 1 FROM sqlite_schema WHERE name = 'log'";
+    if format < 1 || (format == 1 && db.value::<i64>(has_log, ())?.is_some()) {
+        return Err(damaged(format!("it is not of format {format}, as it says")));
     }
     // The log is measured first, because pages only ever move from it to the main file.
     let present = files::length(wal)?.unwrap_or(0) + files::length(path)?.unwrap_or(0);

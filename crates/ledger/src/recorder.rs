@@ -13,6 +13,7 @@ use crate::changes::{self, ChangeKind};
 use crate::events::{self, PendingEvent};
 use crate::levels::{self, LevelTally};
 use crate::live::{self, LiveTotals};
+use crate::past::DayKeeper;
 use crate::sql::grow;
 use crate::{LIVE, Ledger, MeterId, Series, clock, spreads};
 use cued_core::energy::{
@@ -276,10 +277,19 @@ impl Recorder {
             for event in &self.site_events {
                 events::store(db, LIVE, None, event)?;
             }
-            let mut dirty = None;
+            let (mut dirty, keeper) = (None, DayKeeper::of(db)?);
             for &index in indexes {
                 let (id, meter) = (self.ids[index], &self.meters[index]);
                 for entry in meter.backlog.entries() {
+                    let direction = entry.direction;
+                    keeper.keep(
+                        db,
+                        Series {
+                            meter: id,
+                            direction,
+                        },
+                        entry.span,
+                    )?;
                     live::book(db, id, entry, minutes_from)?;
                     // Data after a gap changes the estimate of all that gap.
                     let before = meter.committed.extent[entry.direction as usize];

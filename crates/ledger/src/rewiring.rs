@@ -9,7 +9,7 @@ use crate::changes::{self, ChangeKind};
 use crate::config_changes::Rewiring;
 use crate::sql::Sql;
 use crate::wirings::{self, StoredWiring, WiringItem};
-use crate::{LIVE, View, events};
+use crate::{EntryKind, LIVE, LogEntry, View, events};
 use cued_core::energy::EARLIEST;
 use cued_core::energy::EventKind;
 use cued_core::problem::{Problem, Result};
@@ -143,7 +143,7 @@ pub fn store(
     db: &Connection,
     rewiring: &Rewiring,
     backdate: Option<&Backdate>,
-    now: Time,
+    (author, now): (&str, Time),
 ) -> Result<()> {
     if rewiring.wirings.is_empty() {
         return Ok(());
@@ -174,5 +174,13 @@ pub fn store(
         now,
     );
     events::log(db, LIVE, None, &REWIRED, span, &sentences.join(" "))?;
-    (rewiring.wirings.iter()).try_for_each(|new| wirings::store(db, new, &ids, revision))
+    (rewiring.wirings.iter()).try_for_each(|new| wirings::store(db, new, &ids, revision))?;
+    let author = backdate.map_or(author, |by| &by.author);
+    let entry = LogEntry {
+        reason: backdate.map(|by| by.reason.clone()),
+        span: changed,
+        detail: rewiring.sentences().join(" "),
+        ..LogEntry::new(EntryKind::Wiring, revision, now, author)
+    };
+    entry.append(db)
 }

@@ -2,16 +2,17 @@
 //!
 //! The total never changes. The shaped intervals are a layer of their own, above the stretch.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rusqlite::Connection;
 
+use crate::adjustment::rest_of;
 use crate::block::{BlockKey, DayBlock, empty_day, index_in_day};
 use crate::cells::{SeriesFilter, flatten};
 use crate::changes::{self, ChangeKind};
 use crate::layers::Rank;
-use crate::sql::{Sql, SqlRow, slot, span_at};
-use crate::{LIVE, Series, View, events};
+use crate::sql::{PRESENT, Sql, SqlRow, grow, shown, slot, span_at};
+use crate::{EntryKind, LIVE, LogEntry, Series, View, events};
 use cued_core::energy::{Cell, EventKind, Flags, LedgerEntry};
 use cued_core::problem::Result;
 use cued_core::site::{Amount, Millis, Span, Step, Time};
@@ -19,10 +20,6 @@ use cued_core::site::{Amount, Millis, Span, Step, Time};
 const CONTRADICTED: EventKind = EventKind::named("spread-contradicted");
 /// The `kind` of a layer of shaped intervals.
 pub const SHAPE: &str = "shape";
-/// Two honest meters of one circuit differ by less than this share.
-const TOLERANCE: f64 = 0.02;
-/// The time that the import lacks may have drawn this many times the stretch's mean.
-const MAX_REST: f64 = 4.0;
 
 /// A stretch, as it reads once imports have shaped it.
 pub struct Shaped {
@@ -55,12 +52,75 @@ pub fn add_live(db: &Connection, series: Series, span: Span, now: Time) -> Resul
         return Ok(());
     };
     let revision = changes::record(db, ChangeKind::Live, span)?;
+    let mut entry = LogEntry::new(EntryKind::Shape, revision, now, "");
+    (entry.subject, entry.span) = (add_layer(db, "live data", &entry, span)?, span);
+    shaped.store(db, entry.subject)?;
+    entry.append(db)
+}
+
+fn add_layer(db: &Connection, origin: &str, entry: &LogEntry, span: Span) -> Result<i64> {
     db.run(
         "INSERT INTO layer (kind, origin, author, replaces, revision, published, since, until)
-         VALUES (?1, 'live data', '', 1, ?2, ?3, ?4, ?5)",
-        (SHAPE, revision, now.0, span.from.0, span.to.0),
+         VALUES (?1, ?2, ?3, 1, ?4, ?5, ?6, ?7)",
+        (
+            SHAPE,
+            origin,
+            &entry.author,
+            entry.revision,
+            entry.time.0,
+            span.from.0,
+            span.to.0,
+        ),
     )?;
-    shaped.store(db, db.last_insert_rowid())
+    Ok(db.last_insert_rowid())
+}
+
+/// Call it when `entry` has taken back data that these series had from `revision` on. The shapes
+/// that were made since may hold that data, so they are withdrawn and made again. Returns the span
+/// whose figures may have moved.
+pub fn reshape(
+    db: &Connection,
+    mut touched: Vec<(Series, Span)>,
+    revision: i64,
+    entry: &LogEntry,
+) -> Result<Option<Span>> {
+    let sql = format!(
+        "SELECT id, since, until FROM layer WHERE kind = ?1 AND revision >= ?2 AND {}",
+        shown(PRESENT)
+    );
+    let lost = BTreeMap::from_iter(touched.clone());
+    for (shape, span) in db.all(&sql, (SHAPE, revision), |row| {
+        Ok((row.get::<i64>(0)?, span_at(row, 1)?))
+    })? {
+        let sql = "SELECT DISTINCT series FROM block WHERE layer = ?1 AND layer <> 0";
+        let own: Vec<Series> = db.all(sql, [shape], |row| row.get(0))?;
+        if own
+            .iter()
+            .any(|series| lost.get(series).is_some_and(|lost| lost.overlaps(span)))
+        {
+            db.run(
+                "INSERT INTO withdrawal VALUES (?1, ?2)",
+                (shape, entry.revision),
+            )?;
+            touched.extend(own.into_iter().map(|series| (series, span)));
+        }
+    }
+    let (view, mut stretches, mut dirty) = (View::of(db)?, BTreeSet::new(), None);
+    for (series, span) in touched {
+        grow(&mut dirty, view.moved_by(series, span)?);
+        for (layer, span) in view.spreads(series, span)? {
+            grow(&mut dirty, span);
+            stretches.insert((series, layer, span));
+        }
+    }
+    let mut shape = None;
+    for (series, layer, span) in stretches {
+        if let Some(shaped) = view.shaped(series, layer, span, None)? {
+            let new = || add_layer(db, entry.kind.name(), entry, dirty.unwrap_or(span));
+            shaped.store(db, *shape.insert(shape.map_or_else(new, Ok)?))?;
+        }
+    }
+    Ok(dirty)
 }
 
 impl Shaped {
@@ -142,7 +202,7 @@ impl View<'_> {
         // Each interval that nothing overrules: its time, how it reads now, and its finer data.
         let (mut total, mut intervals) = (Amount::ZERO, Vec::new());
         for piece in span.pieces(Millis::DAY) {
-            let stack = self.stacks(piece, piece, &filter)?.remove(&series);
+            let stack = self.adjusted_layers(piece, piece, &filter)?.remove(&series);
             let mut above = stack.unwrap_or_default();
             let current = flatten(&above);
             let mut below = above.split_off(&rank);
@@ -195,12 +255,12 @@ fn lay_out(total: Amount, fine: &[Cell]) -> (Vec<Cell>, Option<(Amount, Amount)>
     let lacks = |cell: &Cell| Millis::INTERVAL.0 - i64::from(cell.covered);
     let held: Amount = fine.iter().map(|cell| cell.amount).sum();
     let lacking: i64 = fine.iter().map(lacks).sum();
-    let even = total.share(lacking, Millis::INTERVAL.0 * fine.len() as i64);
-    let rest = match total - held {
-        rest if rest < -total.times(TOLERANCE) => even,
-        rest if rest > even.times(MAX_REST) && (held > Amount::ZERO || lacking == 0) => even,
-        rest => rest.max(Amount::ZERO),
-    };
+    let (rest, disagrees) = rest_of(
+        total,
+        held,
+        Millis(lacking),
+        Millis::INTERVAL * fine.len() as i64,
+    );
     let left = total - rest;
     // Finer data that is all zero has no shape to give.
     let weight = |cell: &Cell| {
@@ -223,6 +283,5 @@ fn lay_out(total: Amount, fine: &[Cell]) -> (Vec<Cell>, Option<(Amount, Amount)>
         };
         Cell::whole(given(so_far) - before, Step::Interval, cell.flags | spread)
     });
-    let disagrees = (held - left).0.abs() > total.times(TOLERANCE).0;
     (cells.collect(), disagrees.then_some((held, left)))
 }

@@ -3,7 +3,7 @@
 use std::convert::identity;
 use std::fmt;
 
-use rusqlite::types::{Assign, FromSql};
+use rusqlite::types::{Assign, FromSql, ValueRef};
 use rusqlite::{CachedStatement, Connection, ErrorCode, OptionalExtension, Params, ToSql};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -72,6 +72,22 @@ pub struct SqlRow<'a>(&'a rusqlite::Row<'a>);
 impl SqlRow<'_> {
     pub fn get<T: FromColumn>(&self, column: usize) -> Result<T> {
         self.0.get(column).map(T::from_stored).map_err(explain)
+    }
+
+    /// Visits the bytes of every column: its type, its length if it has one, and its value.
+    pub fn bytes(&self, mut visit: impl FnMut(&[u8])) -> Result<()> {
+        for column in 0..self.0.as_ref().column_count() {
+            let (kind, number, bytes) = match self.0.get_ref(column).map_err(explain)? {
+                ValueRef::Null => (0, 0, &[][..]),
+                ValueRef::Integer(number) => (1, number.cast_unsigned(), &[][..]),
+                ValueRef::Real(number) => (2, number.to_bits(), &[][..]),
+                ValueRef::Text(bytes) | ValueRef::Blob(bytes) => (3, bytes.len() as u64, bytes),
+            };
+            for part in [&[kind][..], &number.to_le_bytes(), bytes] {
+                visit(part);
+            }
+        }
+        Ok(())
     }
 }
 
@@ -154,6 +170,17 @@ pub fn slots_in_use(db: &Connection, table: &str, among: std::ops::Range<i64>) -
         next = slot + 1;
     }
     Ok(used)
+}
+
+/// The revision of a view that sees everything.
+pub const PRESENT: i64 = i64::MAX;
+
+/// The condition that a row of `layer` counts at a revision: it is published, and not withdrawn.
+pub fn shown(at: i64) -> String {
+    format!(
+        "layer.revision <= {at} AND NOT EXISTS
+         (SELECT 1 FROM withdrawal WHERE withdrawal.layer = layer.id AND withdrawal.revision <= {at})"
+    )
 }
 
 /// The span in this column and the next.

@@ -1,7 +1,7 @@
 //! Checks all of a ledger at one instant, and changes nothing.
 //!
 //! Besides checksums it compares what is stored more than once: a meter's lifetime total with its
-//! intervals, and intervals with their minutes.
+//! intervals, intervals with their minutes, and each entry of the log with the rows that it brought.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,8 +10,8 @@ use crate::cells::{SeriesFilter, cell_of};
 use crate::layers::Rank;
 use crate::live::{self, LiveTotals};
 use crate::open::skip_checkpoint_on_close;
-use crate::sql::{Sql, slot_span};
-use crate::{ChangeKind, LIVE, Ledger, MeterId, Series, View};
+use crate::sql::{Sql, damaged, slot_span};
+use crate::{Change, ChangeKind, EntryKind, LIVE, Ledger, LogEntry, MeterId, Series, View, tally};
 use cued_core::problem::Result;
 use cued_core::site::{Amount, Direction, Millis, Span, Step, Time};
 
@@ -26,7 +26,9 @@ pub struct Verification {
     pub intervals: u64,
     pub imports: usize,
     pub records: usize,
-    /// Each closed month, and whether its energy still reads as it did.
+    /// The hash of the newest entry, which vouches for all before it.
+    pub log_hash: Option<String>,
+    /// Each closed period, and whether its energy still reads as it did.
     pub closings: Vec<(String, bool)>,
     /// The first few. The ledger is sound if there is none.
     pub faults: Vec<String>,
@@ -43,7 +45,8 @@ struct Verifier<'a> {
 impl Ledger {
     pub fn verify(&self) -> Result<Verification> {
         skip_checkpoint_on_close(&self.db, true)?;
-        let view = self.view()?;
+        // Unchecked, so that each fault is named, and not the first alone.
+        let view = View::of(&self.db)?;
         let mut verifier = Verifier {
             view: &view,
             names: BTreeMap::new(),
@@ -56,13 +59,14 @@ impl Ledger {
             Verifier::totals,
             Verifier::minutes,
             Verifier::documents,
+            Verifier::log,
             Verifier::closings,
         ] {
-            if let Err(problem) = part(&mut verifier) {
-                let message = problem.message();
-                let finding = message.strip_prefix("the ledger is damaged: ");
-                verifier.fault(finding.unwrap_or(message).into());
-            }
+            let outcome = part(&mut verifier);
+            verifier.note(outcome);
+        }
+        for table in tally::tables().filter(|_| !self.is_of_older_format()) {
+            verifier.note(table.check(&self.db, tally::EVERYTHING));
         }
         verifier.verification.revision = view.revision()?;
         skip_checkpoint_on_close(&self.db, !verifier.verification.faults.is_empty())?;
@@ -75,6 +79,14 @@ impl Verifier<'_> {
         let faults = &mut self.verification.faults;
         if faults.len() < MAX_FAULTS && !faults.contains(&fault) {
             faults.push(fault);
+        }
+    }
+
+    fn note(&mut self, outcome: Result<()>) {
+        if let Err(problem) = outcome {
+            let message = problem.message();
+            let finding = message.strip_prefix("the ledger is damaged: ");
+            self.fault(finding.unwrap_or(message).into());
         }
     }
 
@@ -126,14 +138,14 @@ impl Verifier<'_> {
                 self.fault(format!("the day from {day} of {name} {what}"));
             }
             let used = cells.iter().flatten().filter(|cell| !cell.is_empty());
-            self.verification.intervals += used.count() as u64;
+            self.verification.intervals += used.filter(|_| key.layer >= LIVE).count() as u64;
             if key.layer == LIVE {
                 let total = cells.map(|cells| cells.iter().map(|cell| cell.amount).sum());
                 self.book(key.series, total);
             }
             Ok(())
         })?;
-        counts.remove(&LIVE);
+        counts.retain(|layer, _| *layer > LIVE);
         let sql = "SELECT id, origin, blocks, revision IS NOT NULL FROM layer";
         db.each(sql, (), |row| {
             let found = counts.remove(&row.get(0)?).unwrap_or(0);
@@ -193,7 +205,7 @@ impl Verifier<'_> {
         let all = SeriesFilter::new(None);
         // Short pieces keep the minutes of a large site out of memory.
         for piece in span.pieces(Millis::HOUR * 3) {
-            let stacks = view.stacks(piece, piece, &all)?;
+            let stacks = view.stored_layers(piece, piece, &all)?;
             let minutes = view.live_minutes(piece, &all)?;
             for series in BTreeSet::from_iter(stacks.keys().chain(minutes.keys())) {
                 let day = stacks.get(series).and_then(|stack| stack.get(&Rank::Live));
@@ -216,9 +228,14 @@ impl Verifier<'_> {
 
     fn documents(&mut self) -> Result<()> {
         let view = self.view;
-        self.verification.imports = view.imports()?.len();
+        let imports = view.imports()?;
+        self.verification.imports = imports
+            .iter()
+            .filter(|import| import.factor.is_none())
+            .count();
         self.verification.records = view.records()?.len();
         view.changes_since(0)?;
+        view.settings()?;
         view.wirings_where("true")?;
         let first = view.wirings()?.first().map(|wiring| wiring.from);
         if first != Some(Time::MIN) && !self.names.is_empty() {
@@ -230,23 +247,65 @@ impl Verifier<'_> {
         Ok(())
     }
 
-    fn closings(&mut self) -> Result<()> {
-        for month in self.view.closed_months()? {
-            let Some(closing) = self.view.closing(&month)? else {
-                continue;
-            };
-            let same = self.view.hash_rows(closing.span)? == closing.rows_hash;
-            let changes = self.view.changes_since(closing.revision)?;
-            let explained = changes.iter().any(|change| {
-                !matches!(change.kind, ChangeKind::Wiring | ChangeKind::Factor)
-                    && change.span.overlaps(closing.span)
-            });
-            if !same && !explained {
+    fn log(&mut self) -> Result<()> {
+        let (db, log) = (self.view.db, self.view.log()?);
+        for (number, entry) in (1..).zip(&log) {
+            let LogEntry {
+                kind,
+                subject,
+                revision,
+                ..
+            } = *entry;
+            if entry.number != number {
+                return Err(damaged(format!("the log lacks its entry {number}")));
+            }
+            if kind.digest(db, subject)? != entry.digest {
+                let name = kind.name();
                 self.fault(format!(
-                    "the energy of the closed month {month} has changed without a revision"
+                    "the {name} of revision {revision} (number {subject}) is not as the log has it"
                 ));
             }
-            self.verification.closings.push((month, same));
+        }
+        for kind in EntryKind::ALL {
+            for subject in kind.unmatched(db, &log)? {
+                self.fault(format!(
+                    "the log and the ledger disagree on whether {} number {subject} exists",
+                    kind.name()
+                ));
+            }
+        }
+        self.verification.log_hash = log.last().map(|last| last.hash.clone());
+        Ok(())
+    }
+
+    /// Each edition's intervals must read at its revision as they did.
+    fn closings(&mut self) -> Result<()> {
+        for (period, editions) in self.view.closed_periods()? {
+            for edition in 1..=editions {
+                let Some(closing) = self.view.edition(&period, Some(edition))? else {
+                    continue;
+                };
+                let then = self.view.as_closed_at(closing.revision)?;
+                // Format 1 kept no copy of live data that was added to.
+                let is_late = |change: &Change| {
+                    change.kind == ChangeKind::Live && change.span.overlaps(closing.span)
+                };
+                let is_known = then.has_checkpoint()
+                    || !self
+                        .view
+                        .changes_since(closing.revision)?
+                        .iter()
+                        .any(is_late);
+                if is_known && then.hash_rows(closing.span)? != closing.rows_hash {
+                    self.fault(format!(
+                        "the energy of the closed period {period} has changed without a revision"
+                    ));
+                }
+                if edition == editions {
+                    let is_same = self.view.hash_rows(closing.span)? == closing.rows_hash;
+                    self.verification.closings.push((period.clone(), is_same));
+                }
+            }
         }
         Ok(())
     }

@@ -4,10 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rusqlite::Connection;
 
+use crate::changes::{self, ChangeKind};
 use crate::sql::{Sql, damaged, json_at, to_json};
-use crate::{MeterId, View};
+use crate::{EntryKind, LogEntry, MeterId, View};
+use cued_core::energy::Retiming;
 use cued_core::problem::Result;
-use cued_core::site::{Role, Source, Time, Wiring};
+use cued_core::site::{Millis, Role, Source, Time, Wiring};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct StoredWiring {
@@ -24,14 +26,20 @@ pub struct StoredWiring {
 impl View<'_> {
     /// The wirings in force, in order of time. The first is from `Time::MIN`.
     pub fn wirings(&self) -> Result<Vec<StoredWiring>> {
-        self.wirings_where("superseded_by IS NULL ORDER BY since")
+        let at = self.at;
+        self.wirings_where(&format!(
+            "revision <= {at} AND NOT EXISTS (SELECT 1 FROM wiring AS later
+             WHERE later.id = wiring.superseded_by AND later.revision <= {at}) ORDER BY since, id"
+        ))
     }
 
     /// Every tenant of a wiring in force or of a closed month, with the closed months that hold a
     /// statement for it.
     pub fn tenants(&self) -> Result<BTreeMap<String, Vec<String>>> {
-        let sql = "SELECT key, NULL FROM wiring, json_each(body, '$.tenants') WHERE superseded_by IS NULL
-                   UNION SELECT key, month FROM closing, json_each(body, '$.tenants') ORDER BY 1, 2";
+        let sql =
+            "SELECT key, NULL FROM wiring, json_each(body, '$.tenants') WHERE superseded_by IS NULL
+                   UNION SELECT key, month FROM closing, json_each(body, '$.tenants')
+                   WHERE month GLOB '????-??' ORDER BY 1, 2";
         let mut tenants: BTreeMap<String, Vec<String>> = BTreeMap::new();
         for (name, month) in self.db.all(sql, (), |row| {
             Ok((row.get(0)?, row.get::<Option<String>>(1)?))
@@ -123,6 +131,37 @@ pub fn store(
         (db.last_insert_rowid(), new.from.0),
     )
     .map(drop)
+}
+
+/// A wiring that was applied under a clock that ran ahead must not wait for its date. It is stored
+/// again, from `earliest` on at the earliest.
+pub fn retime(db: &Connection, retiming: Retiming, earliest: Time) -> Result<()> {
+    let (revision, now) = (changes::latest(db)? + 1, retiming.now);
+    let moved = db.run(
+        "INSERT INTO wiring (since, applied, revision, author, reason, meter_ids, body)
+         SELECT max(?2, (since + ?3) / ?4 * ?4), ?1, ?5, author, reason, meter_ids, body FROM wiring
+         WHERE since > ?1 AND superseded_by IS NULL AND ?3 < 0 ORDER BY since",
+        (
+            now.0,
+            earliest.0,
+            retiming.by.0,
+            Millis::INTERVAL.0,
+            revision,
+        ),
+    )?;
+    if moved == 0 {
+        return Ok(());
+    }
+    db.run(
+        "UPDATE wiring SET superseded_by = ?1 WHERE since > ?2 AND superseded_by IS NULL AND revision < ?3",
+        (db.last_insert_rowid(), now.0, revision),
+    )?;
+    let mut entry = LogEntry::new(EntryKind::Wiring, revision, now, "");
+    entry.span.from = earliest;
+    entry.detail =
+        "A wiring that was applied under a wrong clock is moved to its true time.".into();
+    changes::record(db, ChangeKind::Wiring, entry.span)?;
+    entry.append(db)
 }
 
 /// The names that differ between two wirings, as in `meter "hall-1"`.

@@ -77,7 +77,10 @@ impl QueryCache {
 
     /// Drops whatever has changed up to the view's revision.
     pub fn catch_up(&mut self, view: &View<'_>, site: &Site, now: Time) -> Result<()> {
-        let changes = view.changes_since(self.revision)?;
+        let mut changes = view.changes_since(self.revision)?;
+        let revision = changes.last().map_or(self.revision, |last| last.revision);
+        // Settings come from the config.
+        changes.retain(|change| !matches!(change.kind, ChangeKind::Settings | ChangeKind::Closing));
         let has = |kind| changes.iter().any(|change| change.kind == kind);
         if has(ChangeKind::Wiring) || has(ChangeKind::Record) {
             *self = Self::read(Some(view), site, now)?;
@@ -109,7 +112,7 @@ impl QueryCache {
         self.stale_from = starts.chain(self.stale_from).min();
         self.renew_estimates();
         self.extents = extents;
-        self.revision = changes.last().map_or(self.revision, |last| last.revision);
+        self.revision = revision;
         Ok(())
     }
 

@@ -29,15 +29,20 @@ impl Query<'_> {
     pub fn events(&mut self, span: Span, limit: usize) -> Result<Vec<StoredEvent>> {
         let stored = self.reader.view.map(|view| view.events(span, None, limit));
         let stored = stored.transpose()?.unwrap_or_default();
-        let names = &self.reader.topology.history.meters;
         let is_new = |new: &StoredEvent| {
             !(stored.iter()).any(|old| old.kind == new.kind && old.meter == new.meter)
         };
         // Imported data has no stored findings, since only the daemon stores them.
-        let found = self.findings(span)?.into_iter();
-        let found = found.map(|finding| as_event(finding, names));
+        let found = self.miswirings(span)?.into_iter();
         let found: Vec<StoredEvent> = found.filter(is_new).collect();
         Ok(found.into_iter().chain(stored).take(limit).collect())
+    }
+
+    /// The mistakes that show when the meters' totals of a span are compared.
+    pub fn miswirings(&mut self, span: Span) -> Result<Vec<StoredEvent>> {
+        let names = &self.reader.topology.history.meters;
+        let found = self.findings(span)?.into_iter();
+        Ok(found.map(|finding| as_event(finding, names)).collect())
     }
 
     fn findings(&mut self, span: Span) -> Result<Vec<WiringFinding>> {

@@ -26,7 +26,6 @@ use std::sync::Arc;
 
 use self::cache::QueryCache;
 pub use self::query::Query;
-use self::reader::SliceReader;
 pub use self::windows::LatestReading;
 use cued_core::kpi::{Figures, MeterFigures};
 use cued_core::problem::Result;
@@ -100,18 +99,7 @@ impl QueryEngine {
             }
             _ => QueryCache::read(view.as_ref(), &self.site, now)?,
         };
-        let answer = work(&mut Query {
-            site: &self.site,
-            reader: SliceReader {
-                view: view.as_ref(),
-                topology: &cache.topology,
-                extents: &cache.extents,
-                usual: &cache.usual,
-            },
-            declared: &cache.declared,
-            sums: &mut cache.sums,
-            now,
-        })?;
+        let answer = work(&mut Query::new(&mut cache, view.as_ref(), &self.site, now))?;
         drop(view);
         cache.finish_query();
         let unsaved = Vec::from_iter(std::mem::take(&mut cache.sums.slices.unsaved));

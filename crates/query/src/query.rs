@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::cache::{CachedSums, Declarations};
+use crate::cache::{CachedSums, Declarations, QueryCache};
 use crate::reader::SliceReader;
 use crate::slice_cache::stretches;
 use cued_core::carbon::{
@@ -33,6 +33,38 @@ pub enum PeriodEnd {
 }
 
 impl<'a> Query<'a> {
+    pub(crate) fn new(
+        cache: &'a mut QueryCache,
+        view: Option<&'a View<'a>>,
+        site: &'a Site,
+        now: Time,
+    ) -> Self {
+        Self {
+            site,
+            reader: SliceReader {
+                view,
+                topology: &cache.topology,
+                extents: &cache.extents,
+                usual: &cache.usual,
+            },
+            declared: &cache.declared,
+            sums: &mut cache.sums,
+            now,
+        }
+    }
+
+    /// Runs `work` on the intervals of a view, which may be of the past, and on no cached sum.
+    pub fn afresh<T>(
+        view: &View<'_>,
+        site: &Site,
+        now: Time,
+        work: impl FnOnce(&mut Query<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut cache = QueryCache::read(Some(view), site, now)?;
+        cache.topology.key = None;
+        work(&mut Query::new(&mut cache, Some(view), site, now))
+    }
+
     /// None while there is no ledger.
     pub fn view(&self) -> Option<&'a View<'a>> {
         self.reader.view

@@ -112,12 +112,18 @@ impl Report {
             meters: query.meters(span)?,
             records: evidence::records(query, span),
             imports: evidence::imports(query, span, &mut figures.notes)?,
+            factor_revisions: evidence::factor_revisions(query, inventory)?,
             events: evidence::events(query, span, &mut figures.notes)?,
             hours,
             days,
             months,
             figures,
         };
+        for invoice in &report.invoices {
+            if let Some(finding) = invoice.finding(site.min_coverage) {
+                report.figures.warn(Finding::Audit(finding));
+            }
+        }
         if let Some(doubt) = report.tenant_warning(inventory, site.min_coverage) {
             report.figures.warn(doubt);
         }

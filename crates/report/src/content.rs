@@ -7,10 +7,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::ListedRecord;
 use crate::closing::Seal;
-use crate::evidence::{ImportRow, InvoiceRow, RefrigerantRow, ReportedEvent};
+use crate::evidence::{FactorRevision, InvoiceRow, RefrigerantRow, ReportedEvent};
 use crate::headline::EarlierPeriod;
+use crate::{ListedImport, ListedRecord};
 use cued_core::carbon::PeriodInventory;
 use cued_core::kpi::statements::tenant_meters;
 use cued_core::kpi::{Figures, Finding, MeterFigures, Scopes, Summary, TenantFinding, UsedFactor};
@@ -37,7 +37,9 @@ pub struct Report {
     pub refrigerants: Vec<RefrigerantRow>,
     pub meters: BTreeMap<String, MeterFigures>,
     pub records: Vec<ListedRecord>,
-    pub imports: Vec<ImportRow>,
+    pub imports: Vec<ListedImport>,
+    #[serde(default)]
+    pub factor_revisions: Vec<FactorRevision>,
     /// In order of time.
     pub events: Vec<ReportedEvent>,
 }

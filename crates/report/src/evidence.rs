@@ -6,9 +6,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::ListedRecord;
+use crate::{ListedImport, ListedRecord};
 use cued_core::carbon::PeriodInventory;
-use cued_core::kpi::Period;
+use cued_core::kpi::{AuditFinding, Period};
 use cued_core::problem::Result;
 use cued_core::site::{Millis, Record, RecordBody, Span, Time};
 use cued_query::Query;
@@ -37,17 +37,14 @@ pub struct InvoiceRow {
     pub coverage: f64,
 }
 
+/// The entry of the log that gave a factor its declared values.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct ImportRow {
-    pub id: i64,
-    pub file: String,
-    #[serde(flatten)]
-    pub period: Period,
-    pub imported: String,
-    pub author: String,
-    pub reason: Option<String>,
-    /// It overrules metered data.
-    pub replaces: bool,
+pub struct FactorRevision {
+    pub factor: String,
+    pub revision: i64,
+    pub time: String,
+    /// Format 1 did not keep it.
+    pub author: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -71,6 +68,23 @@ pub struct ReportedEvent {
     pub detail: String,
     /// How often it happened in a row.
     pub count: u64,
+}
+
+impl InvoiceRow {
+    /// None if the two agree, or too little of its time is metered to tell.
+    pub fn finding(&self, min_coverage: f64) -> Option<AuditFinding> {
+        /// A meter of class 1 and its transformers, and an invoice that is read a day off.
+        const TOLERANCE: f64 = 0.05;
+        let share = self
+            .difference
+            .filter(|share| share.abs() > TOLERANCE && self.coverage >= min_coverage)?;
+        let (source, record) = (self.source.clone(), self.id);
+        Some(AuditFinding::InvoiceDiffers {
+            source,
+            record,
+            share,
+        })
+    }
 }
 
 pub fn invoices(query: &mut Query<'_>, span: Span) -> Result<Vec<InvoiceRow>> {
@@ -116,8 +130,8 @@ pub fn invoices(query: &mut Query<'_>, span: Span) -> Result<Vec<InvoiceRow>> {
 /// The records that bear on a period, voided ones too.
 pub fn records(query: &Query<'_>, span: Span) -> Vec<ListedRecord> {
     let all = &query.declared.records;
-    // Fuel is spread between two stock readings, and a top-up back to the one before.
-    let mut brackets: BTreeMap<(bool, &String), Span> = BTreeMap::new();
+    // Fuel and a register's rise lie between two readings, and a top-up reaches back to the one before.
+    let mut brackets: BTreeMap<(&str, &String), Span> = BTreeMap::new();
     for record in all.iter().filter(|record| record.voided.is_none()) {
         let is_delivery = matches!(record.body, RecordBody::FuelDelivery { .. });
         if let Some((subject, at)) = instant(record).filter(|_| !is_delivery) {
@@ -134,7 +148,8 @@ pub fn records(query: &Query<'_>, span: Span) -> Vec<ListedRecord> {
             RecordBody::Certificate { dates, .. }
             | RecordBody::Offset { dates, .. }
             | RecordBody::Invoice { dates, .. }
-            | RecordBody::Correction { dates, .. },
+            | RecordBody::Correction { dates, .. }
+            | RecordBody::Rescale { dates, .. },
             _,
         ) => dates.overlaps(span),
         (
@@ -153,38 +168,67 @@ pub fn records(query: &Query<'_>, span: Span) -> Vec<ListedRecord> {
     all.iter().filter(bears).map(listed).collect()
 }
 
-/// For a record at one instant: whether it concerns a tank, the tank's or circuit's name, and the time.
-fn instant(record: &Record) -> Option<((bool, &String), Time)> {
+/// For a record at one instant: the kind and name of what it concerns, and the time.
+fn instant(record: &Record) -> Option<((&'static str, &String), Time)> {
     match &record.body {
         RecordBody::FuelDelivery { tank, at, .. } | RecordBody::TankStock { tank, at, .. } => {
-            Some(((true, tank), *at))
+            Some((("tank", tank), *at))
         }
         RecordBody::TopUp {
             refrigerant, at, ..
-        } => Some(((false, refrigerant), *at)),
+        } => Some((("circuit", refrigerant), *at)),
+        RecordBody::Reading { meter, at, .. } => Some((("meter", meter), *at)),
         _ => None,
     }
 }
 
-pub fn imports(query: &Query<'_>, span: Span, notes: &mut Vec<String>) -> Result<Vec<ImportRow>> {
-    let calendar = &query.site.calendar;
-    let all = query.view().map(|view| view.imports()).transpose()?;
-    let mut all = all.unwrap_or_default();
-    all.retain(|import| import.span.overlaps(span));
+/// The imports of readings that touch a period, withdrawn ones too.
+pub fn imports(
+    query: &Query<'_>,
+    span: Span,
+    notes: &mut Vec<String>,
+) -> Result<Vec<ListedImport>> {
+    /// `cued import list` has the totals of any number.
+    const MAX_TOTALS: usize = 20;
+    let Some(view) = query.view() else {
+        return Ok(Vec::new());
+    };
+    let mut all = view.imports()?;
+    all.retain(|import| import.factor.is_none() && import.span.overlaps(span));
     if all.len() > MAX_LISTED {
         all.drain(..all.len() - MAX_LISTED);
         notes.push(format!("only the last {MAX_LISTED} imports are listed"));
     }
-    let imports = all.into_iter().map(|import| ImportRow {
-        id: import.id,
-        file: import.file,
-        period: Period::of(import.span, calendar),
-        imported: calendar.format(import.published.floor(Millis::SECOND)),
-        author: import.author,
-        reason: import.reason,
-        replaces: import.replace,
-    });
-    Ok(imports.collect())
+    let listed = |import| {
+        let mut listed = ListedImport::of(import, view, &query.site.calendar)?;
+        if listed.totals.len() > MAX_TOTALS {
+            listed.totals = Vec::new();
+        }
+        Ok(listed)
+    };
+    all.into_iter().map(listed).collect()
+}
+
+/// Of the factors that a period uses. One that is edited in the config alone has none.
+pub fn factor_revisions(
+    query: &Query<'_>,
+    inventory: &PeriodInventory,
+) -> Result<Vec<FactorRevision>> {
+    let (mut revisions, Some(view)) = (Vec::new(), query.view()) else {
+        return Ok(Vec::new());
+    };
+    let stored = view.factors()?;
+    for name in inventory.factor_uses().keys() {
+        if stored.get(name) == query.declared.factors.get(name) {
+            revisions.extend(view.factor_entry(name)?.map(|entry| FactorRevision {
+                factor: name.clone(),
+                revision: entry.revision,
+                time: query.site.calendar.format(entry.time.floor(Millis::SECOND)),
+                author: Some(entry.author).filter(|author| !author.is_empty()),
+            }));
+        }
+    }
+    Ok(revisions)
 }
 
 pub fn circuits(inventory: &PeriodInventory) -> Vec<RefrigerantRow> {

@@ -1,7 +1,7 @@
 //! The findings that come from records, events and the meters' papers, and not from the figures.
 
 use cued_core::carbon::PeriodInventory;
-use cued_core::kpi::Finding;
+use cued_core::kpi::{AuditFinding, Finding};
 use cued_core::problem::Result;
 use cued_core::site::{Millis, Record, RecordBody, Span};
 use cued_query::Query;
@@ -22,6 +22,27 @@ pub fn of(query: &Query<'_>, period: &PeriodInventory) -> Result<Vec<Finding>> {
         found.extend(meters.into_iter().map(Finding::OverRating));
         let meters = view.meters_with_event("spread-contradicted", span)?;
         found.extend(meters.into_iter().map(Finding::SpreadContradicted));
+        for id in view
+            .contradicted_readings(span)?
+            .into_iter()
+            .take(MAX_OF_A_KIND)
+        {
+            let record = query.declared.records.iter().find(|record| record.id == id);
+            if let Some(RecordBody::Reading { meter, .. }) = record.map(|record| &record.body) {
+                found.push(Finding::Audit(AuditFinding::ReadingContradicted(
+                    meter.clone(),
+                    id,
+                )));
+            }
+        }
+        let stored = view.factors()?;
+        let mut edited = Vec::from_iter(period.factor_uses().keys().cloned());
+        edited.retain(|name| stored.get(name) != query.declared.factors.get(name));
+        found.extend(
+            edited
+                .into_iter()
+                .map(|name| Finding::Audit(AuditFinding::FactorUnrecorded(name))),
+        );
     }
     found.extend(of_records(query, span).into_iter().take(MAX_OF_A_KIND));
     found.extend(overdue(query, period).take(MAX_OF_A_KIND));

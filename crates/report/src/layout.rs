@@ -250,21 +250,28 @@ fn meters(document: &mut Document, report: &Report) {
 /// The audit trail: records, imports and events.
 fn audit_trail(document: &mut Document, report: &Report) {
     let rows = report.records.iter().map(|record| {
-        let voided = (record.voided.as_ref())
-            .map(|voided| format!("{} by {}: {}", voided.time, voided.author, voided.reason));
         vec![
             Fact::text("id", "Record", Some(record.id)),
             Fact::text("entry", "Entry", Some(&record.what)),
             Fact::text("entered", "Entered", Some(&record.entered)),
             Fact::text("author", "By", Some(&record.author)),
             Fact::text("reason", "Reason", Some(&record.reason)),
-            Fact::text("voided", "Voided", voided),
+            Fact::text("voided", "Voided", record.voided.as_ref()),
         ]
     });
     document.table("records", "Records", rows);
+    // A month that was closed without these is shown without them.
+    let has_meters = report
+        .imports
+        .iter()
+        .any(|import| !import.meters.is_empty());
     let rows = report.imports.iter().map(|import| {
         let covers = format!("{} to {}", import.period.from, import.period.to);
-        vec![
+        let more = [
+            Fact::text("meters", "Meters", Some(import.targets())),
+            Fact::text("withdrawn", "Withdrawn", import.withdrawn.as_ref()),
+        ];
+        let mut row = vec![
             Fact::text("id", "Import", Some(import.id)),
             Fact::text("file", "File", Some(&import.file)),
             Fact::text("covers", "Covers", Some(covers)),
@@ -272,9 +279,20 @@ fn audit_trail(document: &mut Document, report: &Report) {
             Fact::text("author", "By", Some(&import.author)),
             Fact::flag("replaces", "Replaces", import.replaces),
             Fact::text("reason", "Reason", import.reason.as_ref()),
-        ]
+        ];
+        row.extend(more.into_iter().filter(|_| has_meters));
+        row
     });
     document.table("imports", "Imports", rows);
+    let rows = report.factor_revisions.iter().map(|revision| {
+        vec![
+            Fact::text("factor", "Factor", Some(&revision.factor)),
+            Fact::text("revision", "Revision", Some(revision.revision)),
+            Fact::text("time", "Applied", Some(&revision.time)),
+            Fact::text("author", "By", revision.author.as_ref()),
+        ]
+    });
+    document.table("factor_revisions", "Revisions of the factors", rows);
     let events = report.events.iter().filter(|event| event.kind != "import");
     let rows = events.map(|event| {
         vec![

@@ -12,6 +12,8 @@ mod findings;
 mod format;
 pub mod group;
 mod headline;
+pub mod history;
+mod imports;
 mod layout;
 mod output;
 mod records;
@@ -20,6 +22,7 @@ pub mod rollup;
 
 use self::closing::ClosedMonth;
 pub use self::format::{Format, PAGE_POLICY, file_name, save};
+pub use self::imports::ListedImport;
 pub use self::output::OutputDocument;
 pub use self::records::{ListedRecord, RecordDetails};
 pub use self::report_set::{ReportKind, ReportSet};
@@ -43,7 +46,7 @@ pub fn output(
         (None, true) => {
             let period = query.site.calendar.describe(span);
             Err(Problem::input(format!(
-                "{period} is not a closed month, so there is nothing to restate"
+                "{period} is not a closed month or year, so there is nothing to restate"
             ))
             .hint("its report has the latest figures; `cued close --list` shows what is closed"))
         }

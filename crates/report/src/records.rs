@@ -26,7 +26,7 @@ pub struct RecordDetails {
     /// The tank, refrigerant, tenant, source or meter.
     pub subject: Option<String>,
     pub amount: f64,
-    /// kWh, L or kg.
+    /// kWh, L or kg; "times" for a rescaling.
     pub unit: String,
     /// Whether a correction is of the export direction.
     pub export: bool,
@@ -43,6 +43,9 @@ pub struct RecordDetails {
     /// The day on which a top-up's refrigerant escaped, if that is known.
     #[serde(default)]
     pub leaked_on: Option<String>,
+    /// A reading of a register that is new or was reset.
+    #[serde(default)]
+    pub new_register: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -50,6 +53,12 @@ pub struct Voided {
     pub time: String,
     pub author: String,
     pub reason: String,
+}
+
+impl fmt::Display for Voided {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} by {}: {}", self.time, self.author, self.reason)
+    }
 }
 
 impl ListedRecord {
@@ -83,15 +92,22 @@ impl RecordDetails {
             }
             | Correction {
                 amount, quantity, ..
+            }
+            | Reading {
+                value: amount,
+                quantity,
+                ..
             } => (amount, quantity),
+            Rescale { .. } => (Amount::ZERO, Energy),
             TopUp { amount, .. } => (amount, Mass),
             Offset { carbon, .. } => (Amount::from_base(carbon.0), Mass),
             Certificate { energy, .. } | Invoice { energy, .. } => (energy, Energy),
         };
-        let (amount, unit) = match quantity {
-            Energy => (amount.kwh(), "kWh"),
-            Volume => (amount.base(), "L"),
-            Mass => (amount.base(), "kg"),
+        let (amount, unit) = match (body, quantity) {
+            (Rescale { by, .. }, _) => (*by, "times"),
+            (_, Energy) => (amount.kwh(), "kWh"),
+            (_, Volume) => (amount.base(), "L"),
+            (_, Mass) => (amount.base(), "kg"),
         };
         let (kind, subject) = match body {
             FuelDelivery { tank, .. } => ("fuel-delivery", Some(tank)),
@@ -101,11 +117,14 @@ impl RecordDetails {
             Offset { .. } => ("offset", None),
             Invoice { source, .. } => ("invoice", Some(source)),
             Correction { meter, .. } => ("correction", Some(meter)),
+            Reading { meter, .. } => ("reading", Some(meter)),
+            Rescale { meter, .. } => ("rescale", Some(meter)),
         };
         let (span, reference) = match body {
-            FuelDelivery { at, .. } | TankStock { at, .. } | TopUp { at, .. } => {
-                (Span::new(*at, *at), None)
-            }
+            FuelDelivery { at, .. }
+            | TankStock { at, .. }
+            | TopUp { at, .. }
+            | Reading { at, .. } => (Span::new(*at, *at), None),
             Certificate {
                 dates, reference, ..
             }
@@ -115,14 +134,14 @@ impl RecordDetails {
             | Invoice {
                 dates, reference, ..
             } => (*dates, reference.clone()),
-            Correction { dates, .. } => (*dates, None),
+            Correction { dates, .. } | Rescale { dates, .. } => (*dates, None),
         };
         Self {
             kind: kind.into(),
             subject: subject.cloned(),
             amount,
             unit: unit.into(),
-            export: matches!(body, Correction { direction, .. } if *direction == Direction::Export),
+            export: matches!(body, Correction { direction, .. } | Reading { direction, .. } if *direction == Direction::Export),
             from: calendar.format(span.from),
             to: calendar.format(span.to),
             reference,
@@ -134,6 +153,7 @@ impl RecordDetails {
                 body,
                 Certificate { part: true, .. } | Offset { part: true, .. }
             ),
+            new_register: matches!(body, Reading { is_first: true, .. }),
             leaked_on: match body {
                 TopUp { leaked, .. } => leaked.map(|day| calendar.date(day.from).to_string()),
                 _ => None,
@@ -160,6 +180,9 @@ impl fmt::Display for RecordDetails {
         }
         (self.technology.iter()).try_for_each(|technology| write!(f, ", {}", technology.name()))?;
         (self.leaked_on.iter()).try_for_each(|day| write!(f, ", leaked on {day}"))?;
+        if self.new_register {
+            f.write_str(", a new register")?;
+        }
         let part = if self.part { "part of " } else { "" };
         (self.reference.iter())
             .try_for_each(|reference| write!(f, ", {part}reference {reference:?}"))

@@ -13,6 +13,7 @@ pub fn sentence(body: &RecordBody, calendar: &Calendar) -> String {
 
 /// Refuses an entry that would count twice, or not at all.
 pub fn refuse(new: &RecordBody, reason: &str, records: &[Record], site: &Site) -> Result<()> {
+    super::registers::refuse(new, records, &site.calendar)?;
     for record in records.iter().filter(|record| record.voided.is_none()) {
         let (what, hint) = match (&record.body, new) {
             (old, new) if old == new && has_reference(new) => (
@@ -26,6 +27,10 @@ pub fn refuse(new: &RecordBody, reason: &str, records: &[Record], site: &Site) -
             (old, new) if is_same_stock_reading(old, new) => (
                 "gives that tank's stock for the same quarter of an hour",
                 "void it if it is wrong, or give --at the time of day",
+            ),
+            (old, new @ RecordBody::Rescale { .. }) if old == new => (
+                "says this already",
+                "a second one would multiply again: void that, and enter the product",
             ),
             (old, new) if old == new && record.reason == reason => (
                 "says this already",

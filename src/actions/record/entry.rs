@@ -2,16 +2,16 @@
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use super::amounts::{amount, amount_of, factor, flagged_amount_of};
+use crate::actions::Signature;
 use crate::actions::context::audit_text;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{
     Amount, Carbon, Direction, Millis, Per, Quantity, RecordBody, Site, Source, Span, Technology,
-    Time, Unit,
+    Time,
 };
 use cued_parse::number::{self, DecimalEvidence};
 use cued_parse::period::{self, PeriodArgs};
-use cued_parse::quantity::without_gas;
-use cued_parse::value::number_and_unit;
 
 #[derive(clap::Subcommand)]
 pub enum RecordArgs {
@@ -81,6 +81,45 @@ pub enum RecordArgs {
         #[command(flatten)]
         signature: Signature,
     },
+    /// A meter's register, read by eye. Its rise between two of these fills what other data lacks
+    Reading {
+        #[arg(long, value_name = "NAME")]
+        meter: String,
+        /// What it shows, times any multiplier, as in "1234 kWh"
+        #[arg(long)]
+        value: String,
+        /// When: a local date, or an RFC 3339 time
+        #[arg(long, value_name = "T")]
+        at: String,
+        /// It is the register of export
+        #[arg(long)]
+        export: bool,
+        /// The meter was replaced or reset, so this does not continue the reading before
+        #[arg(long)]
+        new_register: bool,
+        /// For the auditor: a photograph, a round's sheet
+        #[arg(long, default_value = "read by eye")]
+        reason: String,
+        /// Who enters it [default: the user who runs this]
+        #[arg(long, value_name = "NAME")]
+        author: Option<String>,
+    },
+    /// Multiply what a meter has counted, and keep its shape, as for a wrong CT ratio
+    Rescale {
+        #[arg(long, value_name = "NAME")]
+        meter: String,
+        /// The right amount over the counted one, as in 2, 0.001 or 400/250
+        #[arg(long, value_name = "FACTOR", allow_hyphen_values = true)]
+        by: String,
+        #[command(flatten)]
+        period: PeriodArgs,
+        /// Why, for the auditor
+        #[arg(long, default_value = "the meter's scale was wrong")]
+        reason: String,
+        /// Who enters it [default: the user who runs this]
+        #[arg(long, value_name = "NAME")]
+        author: Option<String>,
+    },
 }
 
 #[derive(clap::Args)]
@@ -112,42 +151,42 @@ pub struct PeriodAmountArgs {
     signature: Signature,
 }
 
-#[derive(clap::Args)]
-pub struct Signature {
-    /// Why, for the auditor: a delivery note, a service report
-    #[arg(long)]
-    reason: String,
-    /// Who enters it [default: the user who runs this]
-    #[arg(long, value_name = "NAME")]
-    author: Option<String>,
-}
-
-impl Signature {
-    /// The author and the reason. `user` is the author unless another is named.
-    pub(super) fn read(&self, user: &str) -> Result<(String, String)> {
-        let author = self.author.as_deref().unwrap_or(user);
-        Ok((
-            audit_text("--author", author)?,
-            audit_text("--reason", &self.reason)?,
-        ))
-    }
-}
-
 impl RecordArgs {
     /// The amount as it was typed, and the signature.
-    pub(super) fn common(&self) -> (&String, &Signature) {
+    fn common(&self) -> (&String, Signature) {
         match self {
-            Self::FuelDelivery(fuel) | Self::TankStock(fuel) => (&fuel.amount, &fuel.signature),
+            Self::FuelDelivery(fuel) | Self::TankStock(fuel) => {
+                (&fuel.amount, fuel.signature.clone())
+            }
             Self::TopUp {
                 amount, signature, ..
             }
             | Self::Correction {
                 amount, signature, ..
-            } => (amount, signature),
+            } => (amount, signature.clone()),
             Self::Certificate { stated, .. }
             | Self::Offset { stated, .. }
-            | Self::Invoice { stated, .. } => (&stated.amount, &stated.signature),
+            | Self::Invoice { stated, .. } => (&stated.amount, stated.signature.clone()),
+            Self::Reading {
+                value: typed,
+                reason,
+                author,
+                ..
+            }
+            | Self::Rescale {
+                by: typed,
+                reason,
+                author,
+                ..
+            } => {
+                let (reason, author) = (reason.clone(), author.clone());
+                (typed, Signature { reason, author })
+            }
         }
+    }
+
+    pub(super) fn signature(&self) -> Signature {
+        self.common().1
     }
 
     /// A warning for an amount such as "8.200 L", which much of the world reads as thousands.
@@ -280,31 +319,59 @@ impl RecordArgs {
                 ..
             } => {
                 let quantity = named("meter", meter, &wiring.meters)?.quantity;
-                let dates = period.span(&site.calendar)?;
-                if dates.to > now {
-                    return Err(Problem::input("a correction cannot reach into the future")
-                        .hint("it would hide what the meter has yet to count: end it with --to"));
-                }
                 RecordBody::Correction {
                     meter: meter.clone(),
-                    direction: if *export {
-                        Direction::Export
-                    } else {
-                        Direction::Forward
-                    },
+                    direction: Direction::ALL[usize::from(*export)],
+                    dates: past_period(period, site, now)?,
                     amount: amount_of(amount, quantity)?,
-                    dates: whole_intervals(dates)?,
                     quantity,
+                }
+            }
+            Self::Reading {
+                meter,
+                value,
+                at,
+                export,
+                new_register,
+                ..
+            } => {
+                let quantity = named("meter", meter, &wiring.meters)?.quantity;
+                RecordBody::Reading {
+                    meter: meter.clone(),
+                    direction: Direction::ALL[usize::from(*export)],
+                    at: past(at, site, now)?.min(now),
+                    value: flagged_amount_of("--value", value, quantity)?,
+                    is_first: *new_register,
+                    quantity,
+                }
+            }
+            Self::Rescale {
+                meter, by, period, ..
+            } => {
+                named("meter", meter, &wiring.meters)?;
+                RecordBody::Rescale {
+                    meter: meter.clone(),
+                    dates: past_period(period, site, now)?,
+                    by: factor(by)?,
                 }
             }
         })
     }
 }
 
+fn past_period(period: &PeriodArgs, site: &Site, now: Time) -> Result<Span> {
+    let dates = period.span(&site.calendar)?;
+    if dates.to > now {
+        return Err(Problem::input("a correction cannot reach into the future")
+            .hint("it would change what the meter has yet to count: end it with --to"));
+    }
+    whole_intervals(dates)
+}
+
 impl FuelArgs {
     /// Refuses fuel that could not be turned into carbon.
     fn amount(&self, site: &Site, at: Time) -> Result<(Amount, Quantity)> {
-        let (amount, quantity) = amount(&self.amount)?;
+        let (amount, quantity) = amount("--amount", &self.amount)?;
         let factor = |source: &Source| site.factors.get(source.factor.as_ref()?);
         let sources = site.wiring.sources.iter();
         let tanks =
@@ -412,43 +479,4 @@ fn past(text: &str, site: &Site, now: Time) -> Result<Time> {
             .hint("record it once it has happened"));
     }
     Ok(time)
-}
-
-fn amount(text: &str) -> Result<(Amount, Quantity)> {
-    /// A thousand terawatt-hours, well within what the ledger can add up.
-    const MAX_AMOUNT: f64 = 1e15;
-    let parts = number_and_unit(text).filter(|(_, unit)| unit.starts_with(char::is_alphabetic));
-    let (number, symbol) = parts.filter(|(number, _)| *number >= 0.0).ok_or_else(|| {
-        Problem::input(format!("--amount {text:?} is not a number with a unit"))
-            .hint("use a decimal point, no sign and no thousands mark, as in \"1500.5 kWh\"")
-    })?;
-    let amounts = || Unit::ALL.iter().filter(|unit| !unit.is_rate);
-    let unit = Unit::parse(without_gas(symbol))
-        .filter(|unit| !unit.is_rate)
-        .ok_or_else(|| {
-            Problem::input(format!(
-                "--amount {text:?} is not in a unit of energy, volume or mass"
-            ))
-            .suggest(symbol, amounts().map(|unit| unit.symbol))
-        })?;
-    if number * unit.base > MAX_AMOUNT {
-        return Err(
-            Problem::input(format!("--amount {text:?} is too large")).hint("check its unit")
-        );
-    }
-    Ok((Amount::from_base(number * unit.base), unit.quantity))
-}
-
-fn amount_of(text: &str, expected: Quantity) -> Result<Amount> {
-    match amount(text)? {
-        (amount, quantity) if quantity == expected => Ok(amount),
-        _ => Err(Problem::input(format!(
-            "--amount {text:?} does not measure {}",
-            expected.name()
-        ))
-        .hint(format!(
-            "give it in a unit such as {}",
-            expected.large_unit()
-        ))),
-    }
 }

@@ -60,7 +60,7 @@ impl WriterLoop {
     ) -> Result<Self> {
         let lock = DaemonLock::take(dir)?;
         let mut worker = Self {
-            recorder: Recorder::new(Ledger::open(dir)?, [])?,
+            recorder: Recorder::new(Ledger::open_as_daemon(dir, &lock)?, [])?,
             files: OpenFiles::of(dir)?,
             devices: Devices::default(),
             deliveries,

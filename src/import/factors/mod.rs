@@ -10,7 +10,7 @@ use crate::actions::Context;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Basis, Calendar, Factor, FactorPoint, Span};
 use cued_core::text;
-use cued_ledger::Ledger;
+use cued_ledger::{ImportInfo, Ledger};
 
 use cued_parse::sheet::Row;
 
@@ -32,6 +32,12 @@ pub struct Args {
     /// Such as g/kWh, kg/MWh or lb/MWh [default: the header's]
     #[arg(long)]
     unit: Option<String>,
+    /// Why; kept for the audit
+    #[arg(long, value_name = "TEXT")]
+    reason: Option<String>,
+    /// Who is importing; kept for the audit [default: the user's login]
+    #[arg(long, value_name = "NAME")]
+    author: Option<String>,
     #[command(flatten)]
     options: ImportOptions,
 }
@@ -56,6 +62,13 @@ pub fn import(context: &Context<'_>, args: &Args) -> Result<ImportSummary> {
     })?;
     let mut summary = ImportSummary::default();
     let layout = Layout::open(options)?;
+    let info = ImportInfo {
+        file: options.file.display().to_string(),
+        sha256: Some(layout.sheet.sha256.clone()),
+        author: args.author.as_ref().unwrap_or(&context.user).clone(),
+        reason: args.reason.clone(),
+        replace: false,
+    };
     let chosen = choose(args, factor, &layout)?;
     let flags = ["dataestimated", "isestimated", "estimated"];
     let estimated = layout.header.columns_named(&flags).next();
@@ -125,10 +138,10 @@ pub fn import(context: &Context<'_>, args: &Args) -> Result<ImportSummary> {
         ));
         return Ok(summary);
     }
-    let ledger = Ledger::open(context.data_dir)?;
+    let ledger = context.ledger()?;
     summary.config(&ledger.apply(site, now, None)?);
     summary.paragraph(
-        match ledger.put_factor_points(name, &options.file.display().to_string(), &points, now)? {
+        match ledger.import_factor_points(name, &info, &points, now)? {
             0 => "Nothing changed: the file adds nothing to the ledger.".into(),
             new => format!(
                 "Imported: {} new or revised. Earlier revisions are kept.",

@@ -68,10 +68,11 @@ impl Args {
         self.scale.unwrap_or(1.0)
     }
 
-    pub(super) fn info(&self, user: String) -> ImportInfo {
+    pub(super) fn info(&self, user: &str, sha256: &str) -> ImportInfo {
         ImportInfo {
             file: self.options.file.display().to_string(),
-            author: self.author.clone().unwrap_or(user),
+            sha256: Some(sha256.into()),
+            author: self.author.as_deref().unwrap_or(user).into(),
             reason: self.reason.clone(),
             replace: self.replace,
         }

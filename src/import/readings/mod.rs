@@ -28,12 +28,12 @@ pub fn import(
     context: &Context<'_>,
     rules: &BTreeMap<String, MeterRules>,
     args: &Args,
-    user: String,
 ) -> Result<ImportSummary> {
     let now = context.now;
     let (site, options) = (&**context.site, &args.options);
     let mut summary = ImportSummary::default();
     let layout = Layout::open(options)?;
+    let info = args.info(&context.user, &layout.sheet.sha256);
     let targets = target::all(args, site, &layout)?;
     let columns = targets.iter().map(|target| target.column.clone()).collect();
     let clock = (site.calendar.zone(), Some(now));
@@ -53,7 +53,7 @@ pub fn import(
     let ledger = if options.dry_run && Ledger::read(context.data_dir)?.is_none() {
         None
     } else {
-        Some(Ledger::open(context.data_dir)?)
+        Some(context.ledger()?)
     };
     let (mut ids, mut batch) = (BTreeMap::new(), None);
     if let Some(ledger) = &ledger {
@@ -61,7 +61,7 @@ pub fn import(
             summary.config(&ledger.apply(site, now, None)?);
         }
         ids = ledger.view()?.meter_ids()?;
-        batch = Some(ledger.stage(args.info(user))?);
+        batch = Some(ledger.stage(info)?);
     }
     let id = |target: &Target| -> Option<MeterId> {
         let former = || ids.get(site.renames.get(&target.name)?);
@@ -104,10 +104,10 @@ pub fn import(
             summary.line("  warning", warning);
         }
     }
-    summary.paragraph(match (options.dry_run, published.changed) {
-        (true, _) => "This was a dry run: nothing is imported.",
-        (false, true) => "Imported.",
-        (false, false) => "Nothing changed: the file adds nothing to the ledger.",
+    summary.paragraph(match (options.dry_run, published.id) {
+        (true, _) => "This was a dry run: nothing is imported.".into(),
+        (false, Some(id)) => format!("Imported. `cued import withdraw {id}` takes it back."),
+        (false, None) => "Nothing changed: the file adds nothing to the ledger.".into(),
     });
     Ok(summary)
 }

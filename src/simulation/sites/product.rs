@@ -67,8 +67,7 @@ fn fill_ledger(site: &Site, config: &Config, now: Time) {
     let info = ImportInfo {
         file: "readings.csv".into(),
         author: "operator".into(),
-        reason: None,
-        replace: false,
+        ..ImportInfo::default()
     };
     let mut batch = ledger.stage(info).unwrap();
     for meter in &site.meters {

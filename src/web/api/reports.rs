@@ -31,6 +31,8 @@ pub(super) struct ReportParams {
     tenant: Option<String>,
     /// For a closed month: what has changed since, and why.
     restated: Option<bool>,
+    /// For a closed month or year: this edition of it, and not the newest.
+    edition: Option<u32>,
 }
 
 /// What `cued report` gives, byte for byte. A closed month comes as it was closed.
@@ -55,7 +57,7 @@ pub(super) async fn report(
     let name = cued_report::file_name(&site.name, &period, &kind, restated, format);
     let query = move |reader: &mut LedgerReader| {
         let document = (reader.engine).ask(now, |query| {
-            let closed = ClosedMonth::of_span(query, span)?;
+            let closed = ClosedMonth::of_edition(query, span, choice.edition)?;
             cued_report::output(query, span, closed.as_ref(), &kind, restated)
         });
         Ok(document?.render(format)?)

@@ -145,7 +145,7 @@ fn each_kind_of_later_change_is_named_as_the_reason() {
                     .ok();
             },
             "factor",
-            "has 2 new or revised values",
+            "2 values of factor",
         ),
         (
             |site| {
@@ -167,7 +167,7 @@ fn each_kind_of_later_change_is_named_as_the_reason() {
                     .ok();
             },
             "wiring",
-            "backdated: cage moved",
+            "backdated the wiring: cage moved",
         ),
         (
             |site| site.configure(&(config() + "[allocation]\nmethod = \"capacity\"\n")),
@@ -261,29 +261,6 @@ reuse = "pool"
     }
 }
 
-#[test]
-fn figures_that_nothing_on_record_explains_fail_verification() {
-    let site = closed();
-    month(&site, 5, &AMOUNTS);
-    // As if the month had been closed wrongly: the hash is right for what is stored.
-    let body = close(&site, &["--show"]).ok().stdout;
-    let body = body.replace("\"pue\":1.5", "\"pue\":1.4");
-    let db = rusqlite::Connection::open(site.data_dir().join("ledger.db")).unwrap();
-    db.execute("UPDATE closing SET body = ?1", [&body]).unwrap();
-    site.run(&["verify"])
-        .exits(1)
-        .says("2025-03 fails its hash");
-    site.run(&["report", "--month", "2025-03"])
-        .exits(1)
-        .says("fails its hash");
-    db.execute("UPDATE closing SET body_hash = ?1", [sha256(&body)])
-        .unwrap();
-    site.run(&["verify"])
-        .exits(1)
-        .says("2025-03 cannot be reproduced");
-    assert_change(&restated(&site, &[]), "pue", 1.4, 1.5);
-}
-
 pub(super) fn sha256(text: &str) -> String {
     let hash = Sha256::digest(text);
     hash.iter().map(|byte| format!("{byte:02x}")).collect()
@@ -333,10 +310,10 @@ fn a_month_is_closed_once_when_it_is_over_and_complete() {
     totals(&site, "2025-03-01", "2025-03-11", &AMOUNTS[..2]);
     let refused = |month| site.run(&["close", "--month", month]).exits(2);
     refused("2198-01").says("is not over");
-    refused("2025-02").says("no energy in 2025-02");
+    refused("2025-02").says("2025-02 cannot be closed: there is no energy");
     refused("March").says("as in 2026-11");
     refused("2025-03")
-        .says("its coverage is 32.2 %")
+        .says("coverage is 32.2 %")
         .says("--incomplete");
     close(&site, &["--incomplete", "--dry-run"])
         .ok()

@@ -14,7 +14,7 @@ use super::closing::sha256;
 use crate::accounting::{MAIN_AND_HALL, assert_figures, assert_says, record, totals};
 use crate::support::Site;
 
-fn released() -> Site {
+pub fn released() -> Site {
     let site = Site::new(include_str!("release-0.1.0/cued.toml"));
     let mut ledger = Vec::new();
     let mut packed = GzDecoder::new(&include_bytes!("release-0.1.0/ledger.db.gz")[..]);
@@ -75,7 +75,15 @@ fn neither_a_new_version_nor_a_correction_of_other_figures_excuses_a_difference(
     db.execute(sql, [&body, &sha256(&body)]).unwrap();
     site.run(&["verify"])
         .exits(1)
-        .says("2025-03 cannot be reproduced");
+        .says("2025-03, edition 1, cannot be reproduced")
+        .says("pue was closed as 1.200");
+    let restated = site.report(&["--month", "2025-03", "--restated"]);
+    assert_says(&restated["restatement"], "warnings", "run `cued verify`");
+    db.execute("UPDATE closing SET body = '{}' WHERE month = '2025-03'", ())
+        .unwrap();
+    for command in [&["verify"][..], &["report", "--month", "2025-03"]] {
+        site.run(command).exits(1).says("2025-03 fails its hash");
+    }
 }
 
 #[test]

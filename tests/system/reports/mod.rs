@@ -2,7 +2,7 @@
 
 mod closing;
 mod content;
-mod corrected;
+pub mod corrected;
 mod formats;
 mod periods;
 mod rollups;

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::audit_finding::AuditFinding;
 use super::tenant_finding::TenantFinding;
 use crate::site::{Amount, Millis};
 use crate::text::per_cent;
@@ -61,6 +62,7 @@ pub enum Finding {
     /// A site of a group.
     NoClass(String),
     Tenant(TenantFinding),
+    Audit(AuditFinding),
 }
 
 /// A finding as it is published. The field names are the public JSON keys.
@@ -119,12 +121,14 @@ impl Finding {
             | Self::SpreadContradicted(meter)
             | Self::CalibrationOverdue(meter, _) => Some(meter),
             Self::Tenant(finding) => finding.meter(),
+            Self::Audit(finding) => finding.meter(),
             _ => None,
         }
     }
 
-    fn kind_and_remedy(&self) -> (&'static str, &'static str) {
+    fn kind_and_remedy(&self) -> (&str, &'static str) {
         match self {
+            Self::Audit(finding) => finding.kind_and_remedy(),
             Self::Tenant(finding) => finding.kind_and_remedy(),
             Self::NoData => ("no-data", FILL_GAPS),
             Self::NeverRead(..) => ("never-read", CHECK_METER),
@@ -210,6 +214,7 @@ impl Finding {
     fn message(&self) -> String {
         match self {
             Self::Tenant(finding) => finding.message(),
+            Self::Audit(finding) => finding.message(),
             Self::NoData => "there is no data for this period".into(),
             Self::NeverRead(name, 0) => format!("no KPI until meter {name:?} has been read"),
             Self::NeverRead(name, more) => {

@@ -5,6 +5,7 @@
 //! in `statements` only select and format them.
 
 mod amounts;
+mod audit_finding;
 mod dccm;
 pub mod document;
 mod esrs;
@@ -32,6 +33,7 @@ mod zero_carbon;
 
 use std::collections::BTreeMap;
 
+pub use self::audit_finding::AuditFinding;
 use figure::Caveats;
 pub use figures::{
     Categories, Cue, Dccm, Emissions, Figures, LoadFigures, MeterFigures, Period, SourceFigures,

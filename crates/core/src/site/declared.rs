@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::{Amount, Calendar, Carbon, Power, Span, Time};
 
-/// A closed month keeps it as JSON, under the names of the config's sections.
-#[derive(Debug, Clone, Default, Serialize)]
+/// The ledger keeps it as JSON for ever, under the names of the config's sections: a field may be
+/// added with a default, never renamed or removed.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Declarations {
     pub facility: Facility,
     pub embodied: BTreeMap<String, Embodied>,
@@ -25,7 +27,8 @@ pub struct Declarations {
 }
 
 /// Areas are in square metres, the altitude in metres.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Facility {
     pub organisation: Option<String>,
     pub contact: Option<String>,
@@ -46,7 +49,7 @@ pub struct Facility {
 }
 
 /// The emissions of making a building or a batch of equipment.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Embodied {
     pub carbon: Carbon,
     /// From purchase to the end of its expected life.
@@ -65,7 +68,8 @@ impl Embodied {
     }
 }
 
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Allocation {
     pub method: AllocationMethod,
     pub fixed_overhead: FixedOverhead,
@@ -77,7 +81,7 @@ pub struct Allocation {
 }
 
 /// How the site's emissions are shared among its tenants.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum AllocationMethod {
     #[default]
     FixedAndVariable,
@@ -98,7 +102,7 @@ impl AllocationMethod {
 }
 
 /// The part of the facility's power that does not vary with IT load.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub enum FixedOverhead {
     #[default]
     Unstated,
@@ -107,7 +111,7 @@ pub enum FixedOverhead {
 }
 
 /// A virtual machine, or a pool of like ones.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Machine {
     pub tenant: Option<String>,
     /// Its weight for fixed emissions, such as its cores.
@@ -116,7 +120,7 @@ pub struct Machine {
     pub usage: f64,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Service {
     pub tenant: Option<String>,
     /// Its share of each machine that it runs on.
@@ -131,7 +135,7 @@ pub struct Service {
     pub factor: Option<String>,
 }
 
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub enum FunctionalUnits {
     /// Such as active users.
     Level(f64),
@@ -141,7 +145,7 @@ pub enum FunctionalUnits {
 
 /// What the site may emit: location-based CO₂e (ITU-T L.1450, clause 9). Its years are fiscal years,
 /// each by the calendar year in which it starts.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Budget {
     Yearly(Carbon),
     Linear {
@@ -185,7 +189,8 @@ impl Budget {
 }
 
 /// The site as planned (ISO/IEC 30134-8, 8.4.5).
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Design {
     pub loads: BTreeMap<String, LoadCurve>,
     /// Each source's share of the electricity. Empty if the one grid supplies it all.
@@ -193,7 +198,7 @@ pub struct Design {
 }
 
 /// A subsystem's yearly mean power: `fixed` + `proportional` × IT + `square` × IT² / IT capacity.
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct LoadCurve {
     pub fixed: Power,
     pub proportional: f64,
@@ -201,7 +206,8 @@ pub struct LoadCurve {
 }
 
 /// T/AIAC 004-2023.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct ZeroCarbon {
     /// The scores of Tables 4 and 5.
     pub management: Option<f64>,
@@ -211,11 +217,12 @@ pub struct ZeroCarbon {
 }
 
 /// ITU-T L.1450.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct L1450 {
     /// 8.6.1: spread embodied emissions over the lifetime, not the year of purchase.
     pub depreciate: bool,
-    pub texts: BTreeMap<&'static str, String>,
+    pub texts: BTreeMap<String, String>,
 }
 
 impl L1450 {
@@ -229,12 +236,13 @@ impl L1450 {
 }
 
 /// Delegated Regulation (EU) 2024/1364.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct EuEed {
     /// The meters at the UPS outputs.
     pub it_meters: Vec<String>,
-    pub texts: BTreeMap<&'static str, String>,
-    pub numbers: BTreeMap<&'static str, f64>,
+    pub texts: BTreeMap<String, String>,
+    pub numbers: BTreeMap<String, f64>,
 }
 
 impl EuEed {
@@ -293,7 +301,8 @@ impl EuEed {
 }
 
 /// ESRS E1, of Delegated Regulation (EU) 2023/2772.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct EsrsE1 {
     /// By calendar year, in `currency`.
     pub net_revenue: BTreeMap<String, f64>,

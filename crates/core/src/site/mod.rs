@@ -8,6 +8,7 @@ mod declared;
 mod factor;
 mod meter;
 mod record;
+mod settings;
 mod time;
 mod units;
 mod window;
@@ -22,6 +23,7 @@ pub use declared::{
 pub use factor::{Basis, Factor, FactorPoint, FactorValue, Intensity, Per, Technology};
 pub use meter::{Asset, Direction, Load, Meter, MeterTimelines, Point, Role, SensorKind, Timeline};
 pub use record::{Record, RecordBody};
+pub use settings::Settings;
 pub use time::{Millis, Span, Step, Time};
 pub use units::{Amount, Carbon, Energy, Power, Quantity, Scale, Unit};
 pub use window::Window;

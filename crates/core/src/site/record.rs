@@ -76,9 +76,32 @@ pub enum RecordBody {
         amount: Amount,
         quantity: Quantity,
     },
+    /// A register that was read by eye. Its rise since the reading before fills what the meter's
+    /// other data lacks.
+    Reading {
+        meter: String,
+        direction: Direction,
+        at: Time,
+        value: Amount,
+        quantity: Quantity,
+        /// The register is new or was reset, so it does not continue the reading before.
+        is_first: bool,
+    },
+    /// Multiplies a meter's live data, and what was imported for it until then, over whole intervals.
+    Rescale { meter: String, dates: Span, by: f64 },
 }
 
 impl RecordBody {
+    /// The meter whose data it changes.
+    pub fn meter_mut(&mut self) -> Option<&mut String> {
+        match self {
+            Self::Correction { meter, .. }
+            | Self::Reading { meter, .. }
+            | Self::Rescale { meter, .. } => Some(meter),
+            _ => None,
+        }
+    }
+
     /// Whether this certificate or offset has the serial number of an earlier one, and is not
     /// declared to be a part of it.
     pub fn repeats(&self, earlier: &Self) -> bool {

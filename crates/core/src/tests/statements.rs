@@ -96,7 +96,7 @@ fn the_eu_return_takes_it_energy_at_the_ups_output() {
         .with_meter("river", water(false));
     let declared = &mut site.declared.eu_eed;
     declared.it_meters = vec!["ups".into()];
-    declared.numbers.insert("cooling_degree_days", 180.0);
+    declared.numbers.insert("cooling_degree_days".into(), 180.0);
     Case::new(site)
         .total(year(2025), &DCCM_YEAR)
         .total(

@@ -1,6 +1,7 @@
 use std::fs;
 
 use super::*;
+use cued_core::site::{Basis, FactorPoint};
 
 /// A packed day, an open one with its minutes, and an import.
 fn filled() -> TestLedger {
@@ -61,6 +62,160 @@ fn verify_names_each_kind_of_damage() {
         assert!(
             faults.iter().any(|fault| fault.contains(finding)),
             "{damage}: {faults:?}"
+        );
+    }
+}
+
+/// With a row in every table, and a closing.
+fn with_everything() -> TestLedger {
+    let bench = filled();
+    let mut batch = bench.ledger.stage(info(false)).unwrap();
+    batch.add_levels("aisle", &[(at(0), 21.5)]).unwrap();
+    batch.publish(START).unwrap();
+    let point = FactorPoint {
+        span: minutes(0, 60),
+        basis: Basis::Co2,
+        kg_per_kwh: 0.5,
+        provisional: false,
+    };
+    (bench
+        .ledger
+        .put_factor_points("grid", "feed", &[point], START))
+    .unwrap();
+    let wrong = bench.import(true, minutes(0, 15), wh(9)).id.unwrap();
+    bench
+        .ledger
+        .withdraw(wrong, "auditor", "wrong", START)
+        .unwrap();
+    let wrong = bench.record(correction(minutes(15, 30), wh(9)));
+    bench
+        .ledger
+        .void_record(wrong, "auditor", "wrong", START)
+        .unwrap();
+    bench.close();
+    bench.assert_sound();
+    bench
+}
+
+/// All that a report may read, through a new connection.
+fn read_everything(bench: &TestLedger) -> Result<()> {
+    let (ledger, all) = (
+        Ledger::read(bench.dir.path())?.unwrap(),
+        minutes(-1_440, 3_000),
+    );
+    let view = ledger.view()?;
+    view.cells(Step::Interval, all, None)?;
+    view.cells(Step::Minute, all, None)?;
+    view.factor_points("grid", all)?;
+    view.levels("aisle", all)?;
+    view.events(all, None, 10)?;
+    view.log()?;
+    view.imported_meters(1)?;
+    view.as_closed_at(view.closing("2026-03")?.unwrap().revision)
+        .map(drop)
+}
+
+#[test]
+fn any_edit_or_deletion_is_an_error_on_reading_and_in_verify() {
+    let bench = with_everything();
+    read_everything(&bench).unwrap();
+    let backup = bench.dir.path().join("copy.db");
+    bench.ledger.backup(&backup, false).unwrap();
+    for (table, edit) in [
+        ("meter", "name = name || '2'"),
+        ("minute", "flags = 8"),
+        ("interval", "covered = covered - 1"),
+        ("stretch", "covers = 0"),
+        ("block", "day = day + 400"),
+        ("layer", "replaces = NOT replaces"),
+        ("file", "sha256 = 'other'"),
+        ("reach", "total = 1"),
+        ("withdrawal", "revision = 99"),
+        ("imported", "until = until + 1"),
+        ("wiring", "since = 1"),
+        ("factor", "body = replace(body, '0.4', '0.2')"),
+        ("factor_series", "longest = 0"),
+        ("factor_point", "kg_per_kwh = kg_per_kwh / 2"),
+        ("settings", "body = replace(body, 'UTC', 'CET')"),
+        ("record", "body = replace(body, '9000', '8000')"),
+        ("voiding", "revision = 99"),
+        ("closing", "author = 'another'"),
+        ("checkpoint", "until = 0"),
+        ("sensor", "name = 'other'"),
+        ("level", "sum = 20"),
+        ("event", "detail = ''"),
+        ("mark", "time = 0"),
+        ("log", "author = 'another'"),
+        ("tally", "sum = sum + 1"),
+    ] {
+        let last = "DELETE FROM log WHERE id = (SELECT max(id) FROM log)".to_owned();
+        let deletion = if table == "log" {
+            last
+        } else {
+            format!("DELETE FROM {table}")
+        };
+        for damage in [format!("UPDATE {table} SET {edit}"), deletion] {
+            let dir = TempDir::new().unwrap();
+            fs::copy(&backup, dir.path().join("ledger.db")).unwrap();
+            let db = rusqlite::Connection::open(dir.path().join("ledger.db")).unwrap();
+            db.execute_batch(&damage).unwrap();
+            let ledger = Ledger::read(dir.path()).unwrap().unwrap();
+            let copy = TestLedger {
+                ledger,
+                dir,
+                hall: bench.hall,
+                main: bench.main,
+            };
+            assert_ne!(copy.ledger.verify().unwrap().faults, [""; 0], "{damage}");
+            let refused = read_everything(&copy).expect_err(&damage);
+            assert!(
+                refused.message().starts_with("the ledger is damaged"),
+                "{damage}: {refused}"
+            );
+        }
+    }
+}
+
+#[test]
+fn an_edit_that_keeps_the_checksums_is_still_not_in_the_log() {
+    for (edit, finding) in [
+        (
+            "UPDATE factor_point SET kg_per_kwh = 0.25",
+            "the series of revision",
+        ),
+        (
+            "UPDATE record SET reason = 'another'",
+            "the record of revision",
+        ),
+        (
+            "UPDATE closing SET author = 'another'",
+            "the closing of revision",
+        ),
+        ("DELETE FROM closing", "whether closing number 1 exists"),
+        ("DELETE FROM withdrawal", "whether withdrawal number"),
+        (
+            "INSERT INTO factor SELECT 9, name, applied, revision, body FROM factor",
+            "whether factor number 9",
+        ),
+        ("DELETE FROM log WHERE id = 2", "broken at entry 3"),
+        (
+            "DELETE FROM interval",
+            "2026-03 has changed without a revision",
+        ),
+    ] {
+        let bench = with_everything();
+        bench
+            .ledger
+            .write(|db| crate::sql::Sql::run(db, edit, ()))
+            .unwrap();
+        let faults = bench.ledger.verify().unwrap().faults;
+        assert!(
+            faults.iter().any(|fault| fault.contains(finding)),
+            "{edit}: {faults:?}"
+        );
+        assert!(
+            !faults.iter().any(|fault| fault.contains("the table")),
+            "{edit}: {faults:?}"
         );
     }
 }

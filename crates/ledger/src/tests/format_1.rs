@@ -4,7 +4,7 @@
 use rusqlite::Connection;
 
 use super::*;
-use cued_core::site::{Basis, FactorPoint, RecordBody};
+use cued_core::site::{Basis, FactorPoint};
 
 const DUMP: &str = include_str!("format_1.sql");
 const DAY: i64 = 1_440;
@@ -96,7 +96,14 @@ fn its_wirings_factors_records_and_sensors_read_whole() {
         records[6].voided,
         Some((at(DAY), "auditor".into(), "entered twice".into()))
     );
-    assert_eq!(view.imports().unwrap().len(), 2);
+    let imports = view.imports().unwrap();
+    assert_eq!(
+        imports
+            .iter()
+            .filter(|import| import.factor.is_none())
+            .count(),
+        2
+    );
     assert_eq!(
         view.levels("aisle", minutes(0, 15)).unwrap().unwrap().mean,
         21.5
@@ -158,4 +165,44 @@ fn a_restart_under_a_clock_behind_its_newest_time_is_noticed() {
         cued_core::energy::Monotonic { run, elapsed },
     );
     assert!(warning.unwrap().contains("behind the ledger"));
+}
+
+#[test]
+fn it_has_the_same_log_before_and_after_its_upgrade() {
+    let dir = dumped();
+    let log = |ledger: Ledger| ledger.view().unwrap().log().unwrap();
+    let read = log(Ledger::read(dir.path()).unwrap().unwrap());
+    assert_eq!(read, log(Ledger::open(dir.path()).unwrap()));
+    let count = |kind| read.iter().filter(|entry| entry.kind == kind).count();
+    let kinds = [
+        EntryKind::Import,
+        EntryKind::Record,
+        EntryKind::Void,
+        EntryKind::Closing,
+    ];
+    assert_eq!(kinds.map(count), [2, 7, 1, 1]);
+}
+
+#[test]
+fn its_imports_can_be_withdrawn() {
+    let bench = restored();
+    let first = bench.view().imports().unwrap().remove(0);
+    let meters = bench.view().imported_meters(first.id).unwrap();
+    assert_eq!((&*meters[0].name, meters[0].total), ("hall-a", wh(40)));
+    (bench
+        .ledger
+        .withdraw(first.id, "auditor", "wrong year", START))
+    .unwrap();
+    assert_eq!(bench.total(minutes(-DAY, 0)), Amount::ZERO);
+    bench.assert_sound();
+}
+
+#[test]
+fn it_is_not_upgraded_under_a_daemon_that_would_keep_no_checksums() {
+    let dir = dumped();
+    let lock = DaemonLock::take(dir.path()).unwrap();
+    let refused = Ledger::open(dir.path()).unwrap_err();
+    assert!(refused.message().contains("older release"), "{refused}");
+    Ledger::open_as_daemon(dir.path(), &lock).unwrap();
+    Ledger::open(dir.path()).unwrap();
 }

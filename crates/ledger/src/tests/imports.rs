@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use cued_core::site::{Basis, FactorPoint, RecordBody};
+use cued_core::site::{Basis, FactorPoint};
 
 /// 100 Wh an interval, live, from minute 30 to minute 60.
 fn with_live_data() -> TestLedger {
@@ -130,17 +130,7 @@ fn what_an_import_left_when_its_process_died_is_swept() {
 fn a_correction_overrules_everything_until_it_is_voided() {
     let bench = with_live_data();
     let hash = bench.view().hash_rows(minutes(0, 90)).unwrap();
-    let body = RecordBody::Correction {
-        meter: "hall".into(),
-        direction: Direction::Forward,
-        dates: minutes(15, 45),
-        amount: wh(10),
-        quantity: cued_core::site::Quantity::Energy,
-    };
-    let id = bench
-        .ledger
-        .add_record(body, "operator", "clamp open", at(99))
-        .unwrap();
+    let id = bench.record(correction(minutes(15, 45), wh(10)));
     assert_eq!(watt_hours(&bench), [0, 5, 5, 100, 0, 0]);
     assert_ne!(bench.view().hash_rows(minutes(0, 90)).unwrap(), hash);
     bench
@@ -186,43 +176,6 @@ fn a_factor_series_takes_only_points_that_are_new_or_revised() {
         .factor_points("grid", minutes(90, 999))
         .unwrap();
     assert_eq!(stored, [point(1, 0.1), point(1, 0.2)]);
-}
-
-#[test]
-fn a_closed_month_stays_and_verify_tells_a_revision_from_tampering() {
-    let bench = with_live_data();
-    let span = minutes(0, 31 * 1_440);
-    let closing = Closing {
-        month: "2026-03".into(),
-        span,
-        closed: span.to,
-        author: "operator".into(),
-        revision: bench.revision(),
-        rows_hash: bench.view().hash_rows(span).unwrap(),
-        body: r#"{"pue": 1.50}"#.into(),
-    };
-    bench.ledger.add_closing(&closing).unwrap();
-    assert!(
-        bench
-            .ledger
-            .add_closing(&closing)
-            .unwrap_err()
-            .is_bad_input()
-    );
-    let verify = || bench.ledger.verify().unwrap();
-    assert_eq!(verify().closings, [("2026-03".into(), true)]);
-
-    let shorten = |by| format!("UPDATE interval SET covered = covered - {by}");
-    bench.execute(&shorten(1));
-    assert!(verify().faults[0].contains("2026-03 has changed without a revision"));
-    bench.execute(&shorten(-1));
-
-    bench.import(false, minutes(0, 15), wh(1));
-    assert_eq!(verify().closings, [("2026-03".into(), false)]);
-    assert_eq!(bench.view().closing("2026-03").unwrap(), Some(closing));
-    bench.assert_sound();
-    bench.execute("UPDATE closing SET body = '{}'");
-    assert_eq!(verify().faults, ["the closed month 2026-03 fails its hash"]);
 }
 
 proptest! {

@@ -6,15 +6,19 @@ mod damage;
 mod dated;
 mod format_1;
 mod imports;
+mod past;
 mod recording;
 mod spreads;
+mod undoing;
 mod wiring;
 
 use tempfile::TempDir;
 
 use super::*;
 use cued_core::energy::{Cell, Flags, LedgerEntry, MeterRules, Reading, Register, Sample, Stamp};
-use cued_core::site::{Amount, Direction, Meter, Millis, Site, Span, Step, Time};
+use cued_core::site::{
+    Amount, Direction, Meter, Millis, Quantity, RecordBody, Site, Span, Step, Time,
+};
 
 /// 2026-03-01T00:00:00Z.
 const START: Time = Time(1_772_323_200_000);
@@ -71,10 +75,26 @@ fn counter(time: Time, watt_hours: i64) -> Reading {
 fn info(replace: bool) -> ImportInfo {
     ImportInfo {
         file: "bms.csv".into(),
+        sha256: Some("5ca1ab1e".into()),
         author: "operator".into(),
         reason: replace.then(|| "wrong ratio".into()),
         replace,
     }
+}
+
+fn correction(dates: Span, amount: Amount) -> RecordBody {
+    RecordBody::Correction {
+        meter: "hall".into(),
+        direction: Direction::Forward,
+        quantity: Quantity::Energy,
+        dates,
+        amount,
+    }
+}
+
+fn rescale(dates: Span, by: f64) -> RecordBody {
+    let meter = "hall".into();
+    RecordBody::Rescale { meter, dates, by }
 }
 
 fn total(ledger: &Ledger, meter: MeterId, step: Step, span: Span) -> Amount {
@@ -124,6 +144,31 @@ impl TestLedger {
         let mut batch = self.ledger.stage(info(replace)).unwrap();
         batch.add(self.hall, &[entry(span, amount)]).unwrap();
         batch.publish(START).unwrap()
+    }
+
+    fn record(&self, body: RecordBody) -> i64 {
+        (self.ledger.add_record(body, "operator", "known", START)).unwrap()
+    }
+
+    /// Closes March 2026, and returns the closing.
+    fn close(&self) -> Closing {
+        let (span, revision) = (
+            minutes(0, 31 * 1_440),
+            self.ledger.add_checkpoint("operator", START).unwrap(),
+        );
+        let earlier = self.view().closing("2026-03").unwrap();
+        let closing = Closing {
+            period: "2026-03".into(),
+            edition: earlier.map_or(1, |earlier| earlier.edition + 1),
+            closed: span.to,
+            author: "operator".into(),
+            rows_hash: self.view().hash_rows(span).unwrap(),
+            body: r#"{"pue": 1.50}"#.into(),
+            span,
+            revision,
+        };
+        self.ledger.add_closing(&closing, None).unwrap();
+        closing
     }
 
     /// The total of the meter "hall".

@@ -2,8 +2,10 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::path::Path;
+
+use sha2::{Digest, Sha256};
 
 use cued_core::problem::Problem;
 
@@ -40,6 +42,17 @@ pub fn seekable(path: &Path) -> io::Result<File> {
     let mut copy = tempfile::tempfile()?;
     io::copy(&mut pipe.take(MAX_BYTES + 1), &mut copy)?;
     Ok(copy)
+}
+
+pub fn sha256(mut file: &File) -> io::Result<String> {
+    file.rewind()?;
+    let (mut hash, mut buffer) = (Sha256::new(), vec![0; 1 << 16]);
+    loop {
+        match file.read(&mut buffer)? {
+            0 => return Ok(cued_core::text::hex(&hash.finalize())),
+            length => hash.update(&buffer[..length]),
+        }
+    }
 }
 
 pub fn unreadable(error: impl fmt::Display) -> Problem {

@@ -15,7 +15,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 pub use self::input::SheetFormat;
-use self::input::{MAX_BYTES, seekable, unreadable};
+use self::input::{MAX_BYTES, seekable, sha256, unreadable};
 pub use self::row::{Row, RowVisitor, SheetPlaces};
 use self::text::TextFile;
 use self::workbook::Workbook;
@@ -24,6 +24,8 @@ use cued_core::problem::{Problem, Result};
 pub struct Sheet {
     path: String,
     content: Content,
+    /// Of the file's bytes, in hexadecimal.
+    pub sha256: String,
 }
 
 enum Content {
@@ -35,10 +37,11 @@ impl Sheet {
     /// `-` is standard input. A workbook opens at the sheet that is named, or else at its first.
     pub fn open(path: &Path, format: &SheetFormat) -> Result<Self> {
         let name = path.display().to_string();
-        let content = Content::open(path, format).map_err(|problem| problem.at(&name))?;
+        let (content, sha256) = Content::open(path, format).map_err(|problem| problem.at(&name))?;
         Ok(Self {
             path: name,
             content,
+            sha256,
         })
     }
 
@@ -154,14 +157,14 @@ impl fmt::Display for Sheet {
 }
 
 impl Content {
-    fn open(path: &Path, format: &SheetFormat) -> Result<Self> {
+    fn open(path: &Path, format: &SheetFormat) -> Result<(Self, String)> {
         let mut file = seekable(path).map_err(unreadable)?;
         let size = file.metadata().map_err(unreadable)?.len();
         if size > MAX_BYTES {
             return Err(Problem::input("the file is larger than 2 GiB")
                 .hint("split it, by year for instance, and import each part"));
         }
-        let mut start = Vec::new();
+        let (mut start, sha256) = (Vec::new(), sha256(&file).map_err(unreadable)?);
         file.rewind().map_err(unreadable)?;
         (&file)
             .take(8)
@@ -170,7 +173,7 @@ impl Content {
         let other = |what: &str, remedy: &str| {
             Err(Problem::input(format!("the file is {what}, which cannot be read")).hint(remedy))
         };
-        match start.as_slice() {
+        let content = match start.as_slice() {
             [] => Err(Problem::input("the file is empty").hint("export it again")),
             [b'P', b'K', 3, 4, ..] => Ok(Self::Workbook(Workbook::open(file, format)?.into())),
             [0xD0, 0xCF, 0x11, 0xE0, ..] => other(
@@ -180,6 +183,7 @@ impl Content {
             [0x1F, 0x8B, ..] => other("compressed with gzip", "unpack it first"),
             [b'%', b'P', b'D', b'F', ..] => other("a PDF", "ask for the data as CSV or .xlsx"),
             _ => Ok(Self::Text(TextFile::open(file, size, format)?)),
-        }
+        };
+        Ok((content?, sha256))
     }
 }

@@ -10,7 +10,9 @@ use serde_json::{Map, Value};
 use crate::output::object;
 use cued_core::carbon::PeriodInventory;
 use cued_core::problem::Result;
-use cued_core::site::{self, Calendar, Factor, Site, Span, Time, Wiring};
+use cued_core::site::{
+    self, Calendar, DccmPolicy, Declarations, Factor, Settings, Site, Span, Time, Wiring,
+};
 use cued_query::Query;
 
 /// Stored for ever: a field may be added with a default, never renamed or removed.
@@ -68,18 +70,21 @@ impl ClosingBasis {
         zone.ok().map(Calendar::new)
     }
 
-    /// From each meter's name then to its name in `today`, where they differ.
-    pub fn renames(&self, today: &Self, site: &Site) -> BTreeMap<String, String> {
-        let by_id = BTreeMap::from_iter(today.meter_ids.iter().map(|(name, id)| (id, name)));
-        // A `was` in the config applies even before a command has stored it.
-        let waiting = (site.renames.iter()).filter(|(new, _)| !today.meter_ids.contains_key(*new));
-        let waiting: BTreeMap<_, _> = waiting.map(|(new, old)| (old, new)).collect();
-        let rename = |(then, id): (&String, &i64)| {
-            let stored = by_id.get(id)?;
-            let now = waiting.get(stored).unwrap_or(stored);
-            (then != *now).then(|| (then.clone(), (*now).clone()))
+    /// The settings of a closing of format 1, which kept none in the ledger's log. What it lacks is
+    /// as it is today.
+    pub fn old_settings(&self, today: &Site) -> Settings {
+        let mut settings = Settings::of(today);
+        settings.year_starts = None;
+        let stored = Value::Object(self.settings.clone());
+        let mut read = || {
+            settings.timezone = String::deserialize(&stored["timezone"])?;
+            settings.min_coverage = f64::deserialize(&stored["min_coverage"])?;
+            settings.dccm = DccmPolicy::deserialize(&stored["dccm"])?;
+            Declarations::deserialize(&stored).map(|declared| settings.declared = declared)
         };
-        self.meter_ids.iter().filter_map(rename).collect()
+        // What cannot be read shows as a difference from the stored figures.
+        let _: Result<(), serde_json::Error> = read();
+        settings
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::{ReportKind, ReportSet};
 use cued_core::kpi::document::{Block, Document, Fact, FactCell, PlacedFact, Section};
 
 /// Tables that are not compared: those of other years, and inputs, which appear as reasons instead.
@@ -23,6 +24,22 @@ pub struct FigureChange {
     /// The figure as it is now.
     pub fact: Fact,
     pub old: FactCell,
+}
+
+/// A document that `old` lacks, since its standard was added later, has no changes.
+pub fn of_kind(old: &ReportSet, new: &ReportSet, kind: &ReportKind) -> Vec<FigureChange> {
+    if old.lacks(kind) {
+        return Vec::new();
+    }
+    let [old, new] = [old, new].map(|reports| reports.own_figures(kind).unwrap_or_default());
+    between(&old, &new)
+}
+
+pub fn by_place(changes: &[FigureChange]) -> BTreeMap<[&str; 4], &FigureChange> {
+    changes
+        .iter()
+        .map(|change| (change.place(), change))
+        .collect()
 }
 
 /// In the order of `new`, and then what only `old` has. A figure that `old` has no place for was
@@ -87,7 +104,7 @@ fn entries(document: &Document) -> impl DoubleEndedIterator<Item = PlacedFact<'_
 }
 
 /// The last bits of a sum depend on the order of its terms, which caches change.
-fn alike(one: &FactCell, other: &FactCell) -> bool {
+pub fn alike(one: &FactCell, other: &FactCell) -> bool {
     match (one.value(), other.value()) {
         (Some(one), Some(other)) => (one - other).abs() <= (one.abs() * 1e-12).max(1e-7),
         _ => one == other,
@@ -100,40 +117,49 @@ impl FigureChange {
         self.old.show() != self.fact.cell.show()
     }
 
+    pub fn place(&self) -> [&str; 4] {
+        [&self.table, &self.row, &self.fact.key, &self.fact.unit].map(String::as_str)
+    }
+
     /// As in `loads.cooling.kwh`.
-    pub fn key(&self) -> Fact {
-        let parts = [&self.table, &self.row, &self.fact.key].map(String::as_str);
-        let parts = if self.table.is_empty() {
-            &parts[2..]
-        } else {
-            &parts
-        };
-        Fact::text("figure", "Key", Some(parts.join(".")))
+    pub fn key(&self) -> String {
+        let first = if self.table.is_empty() { 2 } else { 0 };
+        self.place()[first..3].join(".")
+    }
+
+    pub fn name(&self) -> String {
+        match self.table.as_str() {
+            "" => self.fact.label.clone(),
+            _ => format!("{}: {}", self.row, self.fact.label),
+        }
+    }
+
+    /// With the decimals to show. None unless both the old and the new are amounts.
+    pub fn difference(&self) -> Option<(f64, usize)> {
+        match (&self.old, &self.fact.cell) {
+            (FactCell::Number(old, _), FactCell::Number(new, decimals)) => {
+                Some((new - old, *decimals))
+            }
+            _ => None,
+        }
     }
 
     pub fn row(&self) -> Vec<Fact> {
-        let Fact {
-            label, cell, unit, ..
-        } = &self.fact;
+        let Fact { cell, unit, .. } = &self.fact;
         let value = |key: &str, label: &str, cell: &FactCell| Fact {
             key: key.into(),
             label: label.into(),
             cell: cell.clone(),
             unit: String::new(),
         };
-        let name = match self.table.as_str() {
-            "" => label.clone(),
-            _ => format!("{}: {label}", self.row),
-        };
-        let (difference, share) = match (&self.old, cell) {
-            (FactCell::Number(old, _), FactCell::Number(new, decimals)) => (
-                FactCell::Number(new - old, *decimals),
-                (*old > 0.0).then(|| new / old - 1.0),
-            ),
-            _ => (FactCell::Unknown, None),
-        };
+        let difference = self.difference();
+        let share = (difference.zip(self.old.value().filter(|old| *old > 0.0)))
+            .map(|((by, _), old)| by / old);
+        let difference = difference.map_or(FactCell::Unknown, |(by, decimals)| {
+            FactCell::Number(by, decimals)
+        });
         vec![
-            Fact::text("label", "Figure", Some(name)),
+            Fact::text("label", "Figure", Some(self.name())),
             value("old", "As closed", &self.old),
             value("new", "Restated", cell),
             value("difference", "Difference", &difference),

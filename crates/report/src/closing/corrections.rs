@@ -1,11 +1,11 @@
-//! Why a figure of a closed month can differ although no input of that month has changed: its method
-//! was corrected, or it draws on something outside the month.
+//! Why a figure of a closed month can differ from its replay: its method was corrected.
 //!
 //! Each explains only the figures that it can move, on the sites where it can move them. A new
 //! version of cued explains nothing by itself.
 
 use super::changes::FigureChange;
-use super::reasons::{Cause, Comparison, Reason};
+use super::comparison::Comparison;
+use super::reasons::{Cause, Reason};
 use crate::ReportKind;
 use cued_core::kpi::Period;
 use cued_core::kpi::statements::Standard::{self, EsrsE1, EuEed, GhgIct, Iso, L1450, ZeroCarbon};
@@ -178,33 +178,12 @@ pub const CORRECTIONS: &[Correction] = &[
     },
 ];
 
-/// What holds for every closed month.
-const OUTSIDE_INPUTS: [(&str, Explains); 2] = [
-    (
-        "it draws on sensors or the year before, and nothing else has changed",
-        |_, kind, change| {
-            (is(kind, &[Iso]) && change.table == "conditions")
-                || (is(kind, &[L1450]) && change.key_is(&["change_"]))
-        },
-    ),
-    (
-        "the dates of a contract or certificate have ended since, so all of its volume is matched",
-        |month, kind, change| {
-            let has_ended = |end| month.closed.time < end && end <= month.now;
-            is_market_based(kind, change) && month.volume_ends().any(has_ended)
-        },
-    ),
-];
-
-/// Adds the reasons that apply to a document's changes, and returns whether all are explained.
-/// `reasons` are the inputs that have changed, each of which may explain any figure.
+/// Takes the differences that a correction explains out of `left`, and returns them under its name.
 pub fn explain(
     month: &Comparison<'_>,
     kind: &ReportKind,
-    changes: &[FigureChange],
-    reasons: &mut Vec<Reason>,
-) -> bool {
-    let has_inputs = !reasons.is_empty();
+    left: &mut Vec<FigureChange>,
+) -> Vec<(Reason, Vec<FigureChange>)> {
     let is_new = |known: &&Correction| {
         !month
             .closed
@@ -219,19 +198,18 @@ pub fn explain(
         );
         (Reason::new(Cause::Method, detail), known.explains)
     });
-    let outside = (OUTSIDE_INPUTS.into_iter().filter(|_| !has_inputs))
-        .map(|(detail, explains)| (Reason::new(Cause::OtherMonths, detail.into()), explains));
-    let mut left = Vec::from_iter(changes);
-    for (reason, explains) in corrections.chain(outside) {
-        let applies = |change: &FigureChange| explains(month, kind, change);
-        if left.iter().copied().any(applies)
-            || (reason.is_of_method() && changes.iter().any(applies))
-        {
-            reasons.push(reason);
-            left.retain(|change| !applies(change));
-        }
+    // No copy is kept of a sensor's live values.
+    let of_sensors: Explains = |_, kind, change| is(kind, &[Iso]) && change.table == "conditions";
+    let sensors = (
+        Reason::new(Cause::Readings, "a sensor's values arrived late"),
+        of_sensors,
+    );
+    let mut explained = Vec::new();
+    for (reason, explains) in corrections.chain([sensors]) {
+        let own = Vec::from_iter(left.extract_if(.., |change| explains(month, kind, change)));
+        explained.extend((!own.is_empty()).then_some((reason, own)));
     }
-    has_inputs || left.is_empty()
+    explained
 }
 
 fn is(kind: &ReportKind, standards: &[Standard]) -> bool {

@@ -1,18 +1,23 @@
-//! Closed months: reports that are stored with the config and factors behind them, and never change.
+//! Closed months and years: reports that are stored with the revision behind them, and never change.
 //!
-//! The ledger stays open to corrections. What they do to a closed month is a [`Restatement`].
+//! The ledger stays open to corrections. What they do to a closed period is a [`Restatement`].
 
 mod basis;
+mod causes;
 mod changes;
+mod comparison;
 mod corrections;
 mod draft;
 mod reasons;
+mod replay;
 mod restatement;
+mod review;
 mod seal;
 mod stored;
 
-pub use self::draft::{ClosingDraft, draft};
+pub use self::draft::{ClosingDraft, Signing, freeze};
 pub use self::restatement::Restatement;
+pub use self::review::{Review, review};
 pub(crate) use self::seal::Seal;
-pub use self::stored::ClosedMonth;
 pub(crate) use self::stored::is_restated;
+pub use self::stored::{ClosedMonth, period_name};

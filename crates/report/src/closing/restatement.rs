@@ -1,86 +1,67 @@
-//! A closed month against today's ledger and config: old, new and why.
+//! A closed period against today's ledger and config: old, new and why.
 
 use std::rc::Rc;
 
-use super::basis::ClosingBasis;
+use serde_json::{Map, Value};
+
+use super::causes::{self, Explanation};
 use super::changes::{self, FigureChange};
-use super::reasons::{self, Comparison, Reason};
-use super::{ClosedMonth, Seal, corrections};
+use super::reasons::{Cause, Reason};
+use super::replay::MeterNames;
+use super::{ClosedMonth, Seal};
 use crate::{OutputDocument, ReportKind, ReportSet};
 use cued_core::kpi::document::{Document, Fact};
 use cued_core::problem::Result;
-use cued_core::text::count;
+use cued_core::text::{count, signed};
 use cued_query::Query;
 
 pub struct Restatement {
     pub kind: ReportKind,
     pub changes: Vec<FigureChange>,
-    /// Empty unless there are changes.
+    /// In the order in which they came. Their parts add up to each figure's difference.
     pub reasons: Vec<Reason>,
-    /// Every change has a reason. Otherwise something is wrong.
-    is_explained: bool,
     today: Rc<ReportSet>,
     seal: Seal,
 }
 
 impl ClosedMonth {
+    /// Whether a document would have other figures today. It is quicker than asking why.
+    pub fn differs(&self, query: &mut Query<'_>, kind: &ReportKind) -> Result<bool> {
+        let today = ReportSet::compile(query, self.span, std::slice::from_ref(kind))?;
+        let then = MeterNames::of(query)?.of_closed(self);
+        Ok(!changes::of_kind(&then, &today, kind).is_empty())
+    }
+
     pub fn restate(&self, query: &mut Query<'_>, kind: &ReportKind) -> Result<Restatement> {
         let mut all = self.restate_all(query, std::slice::from_ref(kind))?;
         all.pop().ok_or_else(|| self.reports.missing(kind))
     }
 
-    /// One for each document that the month has today.
+    /// One for each document that the period has today.
     pub fn restate_all(
         &self,
         query: &mut Query<'_>,
         kinds: &[ReportKind],
     ) -> Result<Vec<Restatement>> {
-        let inventory = query.period(self.span)?;
-        let today = Rc::new(ReportSet::of(query, &inventory, kinds)?);
-        let basis = ClosingBasis::read(query, &inventory)?;
-        let renames = self.basis.renames(&basis, query.site);
-        let mut then = self.reports.clone();
-        let meters = std::mem::take(&mut then.report.meters).into_iter();
-        let rename = |(name, meter)| (renames.get(&name).cloned().unwrap_or(name), meter);
-        then.report.meters = meters.map(rename).collect();
-
-        let restate = |kind: ReportKind| {
-            let [old, new] =
-                [&then, &*today].map(|reports| reports.own_figures(&kind).unwrap_or_default());
-            let mut changes = changes::between(&old, &new);
-            changes.retain(|_| !then.lacks(&kind));
-            Restatement {
-                is_explained: changes.is_empty(),
-                changes,
-                reasons: Vec::new(),
-                today: today.clone(),
-                seal: self.seal.clone(),
-                kind,
-            }
+        let today = Rc::new(ReportSet::compile(query, self.span, kinds)?);
+        let names = MeterNames::of(query)?;
+        let then = names.of_closed(self);
+        let explanation = |kind| {
+            let changes = changes::of_kind(&then, &today, &kind);
+            Explanation::new(kind, changes)
         };
-        let mut all: Vec<Restatement> = today.expand(kinds).into_iter().map(restate).collect();
-        let mut changed = all
-            .iter_mut()
-            .filter(|restatement| !restatement.changes.is_empty())
-            .peekable();
-        if let Some(view) = query.view().filter(|_| changed.peek().is_some()) {
-            let comparison = Comparison {
-                closed: self,
-                report: &today.report,
-                basis: &basis,
-                renames: &renames,
-                now: query.now,
-            };
-            let reasons = comparison.reasons(query, view)?;
-            for restatement in changed {
-                let Restatement { kind, changes, .. } = &*restatement;
-                let mut own = reasons::for_kind(&reasons, kind);
-                restatement.is_explained =
-                    corrections::explain(&comparison, kind, changes, &mut own);
-                restatement.reasons = own;
-            }
+        let mut all = Vec::from_iter(today.expand(kinds).into_iter().map(explanation));
+        if all.iter().any(|own| !own.changes.is_empty()) {
+            causes::find((self, &then), query, (kinds, &names), &mut all)?;
         }
-        Ok(all)
+        let restatement = |own: Explanation| Restatement {
+            kind: own.kind,
+            changes: own.changes,
+            reasons: own.reasons,
+            today: today.clone(),
+            seal: self.seal.clone(),
+        };
+        Ok(all.into_iter().map(restatement).collect())
     }
 }
 
@@ -92,17 +73,50 @@ impl Restatement {
         let changed = Some(self.changes.len() as f64);
         let changed = Fact::number("changed", "Figures that have changed", changed, 0, "");
         document.facts("Result", [changed]);
-        document.table("reasons", "Why", self.reasons.iter().map(Reason::row));
-        let unexplained = self.is_unexplained().then(|| {
-            "nothing in the ledger or the config explains this: run `cued verify`".to_owned()
-        });
-        document.list("warnings", "Warnings", unexplained);
+        let row = |reason: &Reason| {
+            let mut row = reason.row();
+            row.extend(self.lead().map(|lead| self.part(reason, lead)));
+            row
+        };
+        document.table("reasons", "Why", self.reasons.iter().map(row));
+        let is_unexplained = self
+            .reasons
+            .iter()
+            .any(|reason| reason.kind == Cause::Unexplained);
+        let unexplained =
+            "nothing in the ledger or the config explains all of this: run `cued verify`";
+        document.list(
+            "warnings",
+            "Warnings",
+            is_unexplained.then(|| unexplained.into()),
+        );
 
         let mut exact = document.clone();
-        let keyed = |change: &FigureChange| [vec![change.key()], change.row()].concat();
+        let keyed = |change: &FigureChange| {
+            [
+                vec![Fact::text("figure", "Key", Some(change.key()))],
+                change.row(),
+            ]
+            .concat()
+        };
         exact.table("changes", "", self.changes.iter().map(keyed));
+        let mut restatement = Value::from(exact.json());
+        for (index, reason) in self.reasons.iter().enumerate() {
+            let row = &mut restatement["reasons"][index];
+            let parts = self.changes.iter().zip(&reason.parts);
+            let parts =
+                parts.filter_map(|(change, part)| Some((change.key(), Value::from((*part)?))));
+            row["parts"] = Map::from_iter(parts).into();
+            row["figure"] = self.lead().map(|lead| self.changes[lead].key()).into();
+            row["revision"] = reason.entry.as_ref().map(|(revision, ..)| *revision).into();
+            row["author"] = reason
+                .entry
+                .as_ref()
+                .map(|(.., author)| author.as_str())
+                .into();
+        }
         let mut json = today.json;
-        json.insert("restatement".into(), exact.json().into());
+        json.insert("restatement".into(), restatement);
         json.insert("closed".into(), serde_json::json!(self.seal));
 
         let (visible, slight): (Vec<_>, Vec<_>) =
@@ -132,11 +146,51 @@ impl Restatement {
         })
     }
 
-    pub fn is_unexplained(&self) -> bool {
-        !self.is_explained
+    /// The figure whose parts people are shown: the emissions if they have changed, or else the first.
+    fn lead(&self) -> Option<usize> {
+        let rank =
+            |change: &FigureChange| ["co2e_kg", "co2e_market_kg"].map(|key| change.key() != key);
+        let amounts = self
+            .changes
+            .iter()
+            .enumerate()
+            .filter(|(_, change)| change.difference().is_some());
+        amounts
+            .min_by_key(|(_, change)| rank(change))
+            .map(|(index, _)| index)
     }
 
-    /// The end of a sentence about the month.
+    fn part(&self, reason: &Reason, index: usize) -> Fact {
+        let change = &self.changes[index];
+        let decimals = change.difference().map_or(0, |(_, decimals)| decimals);
+        let label = format!("Its part of: {}", change.name());
+        Fact::number(
+            "difference",
+            &label,
+            reason.parts[index],
+            decimals,
+            &change.fact.unit,
+        )
+    }
+
+    /// A reason with its part of the leading figure, on one line.
+    pub fn sentence(&self, reason: &Reason) -> String {
+        let part = self.lead().and_then(|lead| {
+            let (change, part) = (
+                &self.changes[lead],
+                reason.parts[lead].filter(|part| *part != 0.0)?,
+            );
+            let part = format!(
+                "{} {}",
+                signed(part, change.difference()?.1),
+                change.fact.unit
+            );
+            Some(format!(" [{}: {}]", change.name(), part.trim_end()))
+        });
+        reason.detail.clone() + &part.unwrap_or_default()
+    }
+
+    /// The end of a sentence about the period.
     pub fn outcome(&self) -> String {
         match self.changes.len() {
             0 => "it recomputes to the same figures".into(),

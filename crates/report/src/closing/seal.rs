@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use cued_core::kpi::ListedFinding;
 use cued_core::kpi::document::Fact;
 
 /// The field names are the public JSON keys.
@@ -16,6 +17,18 @@ pub struct Seal {
     pub rows_hash: String,
     /// SHA-256 of the stored figures with their config and factors.
     pub hash: String,
+    /// A closing of format 1 has none of what follows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub edition: Option<u32>,
+    /// Why it supersedes the edition before it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// The hash of the log's entry at its revision.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_hash: Option<String>,
+    /// The findings in spite of which it was closed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub accepted: Vec<ListedFinding>,
 }
 
 impl Seal {
@@ -23,9 +36,35 @@ impl Seal {
         self.time.split('T').next().unwrap_or_default()
     }
 
-    pub(crate) fn facts(&self) -> [Fact; 6] {
+    pub(crate) fn facts(&self) -> Vec<Fact> {
         let revision = self.revision.to_string();
-        [
+        let accepted = Vec::from_iter(self.accepted.iter().map(|finding| &*finding.message));
+        let newer = [
+            (
+                "closed_edition",
+                "Edition",
+                self.edition.map(|edition| edition.to_string()),
+            ),
+            (
+                "closed_reason",
+                "Supersedes the one before, because",
+                self.reason.clone(),
+            ),
+            (
+                "closed_accepted",
+                "Closed in spite of",
+                Some(accepted.join("; ")).filter(|all| !all.is_empty()),
+            ),
+            (
+                "closed_log_hash",
+                "Hash of the log of changes",
+                self.log_hash.clone(),
+            ),
+        ];
+        let newer = newer
+            .iter()
+            .filter_map(|(key, label, text)| Some((*key, *label, text.as_ref()?)));
+        let always = [
             ("closed_time", "Closed", &self.time),
             ("closed_author", "By", &self.author),
             ("closed_version", "With cued", &self.version),
@@ -40,7 +79,9 @@ impl Seal {
                 "SHA-256 of its figures and basis",
                 &self.hash,
             ),
-        ]
-        .map(|(key, label, text)| Fact::text(key, label, Some(text)))
+        ];
+        let all = always.into_iter().chain(newer);
+        all.map(|(key, label, text)| Fact::text(key, label, Some(text)))
+            .collect()
     }
 }

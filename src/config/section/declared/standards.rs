@@ -100,19 +100,19 @@ pub fn eu_eed(root: &mut Table, site: &Site) -> Result<EuEed> {
         } else {
             line(&mut table, key)?
         };
-        declared.texts.extend(text.map(|text| (key, text)));
+        declared.texts.extend(text.map(|text| (key.into(), text)));
     }
     let (key, numbers) = (EuEed::INSTALLED_IT_POWER, &mut declared.numbers);
-    numbers.extend(power(&mut table, key)?.map(|power| (key, power.0 / 1e3)));
+    numbers.extend(power(&mut table, key)?.map(|power| (key.into(), power.0 / 1e3)));
     let category = |node: Node| match node.clone().read::<u8>() {
-        Ok(category @ 1..=2) => Ok((EuEed::WUE_CATEGORY, f64::from(category))),
+        Ok(category @ 1..=2) => Ok((EuEed::WUE_CATEGORY.into(), f64::from(category))),
         _ => Err((node.expected("1 or 2"))
             .hint("give the category of EN 50600-4-9 by which water is measured")),
     };
     numbers.extend(table.optional_with(EuEed::WUE_CATEGORY, category)?);
     for (key, _, unit) in EuEed::NUMBERS {
         let most = if unit == "%" { 100.0 } else { 1e12 };
-        numbers.extend(number(&mut table, key, 0.0, most)?.map(|value| (key, value)));
+        numbers.extend(number(&mut table, key, 0.0, most)?.map(|value| (key.into(), value)));
     }
     table.finish().map(|()| declared)
 }
@@ -124,7 +124,7 @@ pub fn l1450(root: &mut Table) -> Result<L1450> {
         ..L1450::default()
     };
     for (key, _) in L1450::TEXTS {
-        (declared.texts).extend(line(&mut table, key)?.map(|text| (key, text)));
+        (declared.texts).extend(line(&mut table, key)?.map(|text| (key.into(), text)));
     }
     table.finish().map(|()| declared)
 }
