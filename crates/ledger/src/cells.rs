@@ -187,6 +187,10 @@ impl View<'_> {
                     rescale(cells, exact.from, Step::Minute, adjustment.span, by);
                 }
             }
+            if exact == span {
+                // The live figures' usual case: with no other layer, there is nothing to merge.
+                cells.extend(minutes.extract_if(.., |series, _| !stacks.contains_key(series)));
+            }
             for series in minutes.keys() {
                 let stack = stacks.entry(*series).or_default();
                 (stack.entry(Rank::Live)).or_insert_with(|| Box::new(empty_day()));
