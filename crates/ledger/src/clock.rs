@@ -90,7 +90,7 @@ pub fn retime(db: &Connection, retiming: Retiming) -> Result<()> {
         for entry in &entries {
             let direction = entry.direction;
             keeper.keep(db, Series { meter, direction }, entry.span)?;
-            live::book(db, meter, entry, minutes_from)?;
+            live::book(db, meter, entry, minutes_from, &Default::default())?;
             grow(&mut totals.extent[entry.direction as usize], entry.span);
             grow(&mut dirty, entry.span);
         }

@@ -3,7 +3,7 @@
 //! The work of a booking does not grow with its length in minutes: after an outage of weeks, every
 //! counter books weeks at once.
 
-use rusqlite::Connection;
+use rusqlite::{Connection, params_from_iter};
 
 use crate::block::{BlockKey, DayBlock, checksum_of, empty_day, index_in_day};
 use crate::cells::{cell_of, tally_of};
@@ -89,13 +89,19 @@ pub fn decode(meter: MeterId, bytes: &[u8]) -> Result<Integrator> {
     Integrator::decode(bytes).ok_or_else(|| damaged(unreadable()))
 }
 
+/// The cells that a meter wrote last, by direction and step. They spare a commit reading its rows
+/// first, and are only a guess: a row that differs is read after all.
+pub type LastCells = [[std::cell::Cell<Cell>; 2]; 2];
+
 pub fn book(
     db: &Connection,
     meter: MeterId,
     entry: &LedgerEntry,
     minutes_from: Time,
+    last: &LastCells,
 ) -> Result<()> {
     let (direction, span) = (entry.direction, entry.span);
+    let [last_minute, last_interval] = &last[direction as usize];
     let series = Series { meter, direction };
     if span.length() > MAX_IN_ROWS {
         for piece in span.aligned(Millis::DAY).pieces(Millis::DAY) {
@@ -112,12 +118,12 @@ pub fn book(
         }
     } else {
         for (time, cell) in entry.cells(Step::Interval) {
-            add_to_row(db, Step::Interval, series, time, cell)?;
+            add_to_row(db, Step::Interval, series, time, cell, last_interval)?;
         }
     }
     if span.length() <= MAX_IN_MINUTES {
         for (time, cell) in entry.cells_within(Step::Minute, Span::new(minutes_from, Time::MAX)) {
-            add_to_row(db, Step::Minute, series, time, cell)?;
+            add_to_row(db, Step::Minute, series, time, cell, last_minute)?;
         }
     } else if span.to > minutes_from {
         db.run(
@@ -141,50 +147,63 @@ fn add_to_row(
     step: Step,
     series: Series,
     time: Time,
-    mut cell: Cell,
+    cell: Cell,
+    last: &std::cell::Cell<Cell>,
 ) -> Result<()> {
     macro_rules! statements {
         ($table:literal) => {
             [
                 concat!("SELECT series, amount, covered, first_ms, last_ms, flags FROM ", $table, " WHERE slot = ?1 AND series = ?2"),
                 concat!("INSERT INTO ", $table, " VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)"),
-                concat!("UPDATE ", $table, " SET amount = ?3, covered = ?4, first_ms = ?5, last_ms = ?6, flags = ?7 WHERE slot = ?1 AND series = ?2"),
+                concat!("UPDATE ", $table, " SET amount = ?3, covered = ?4, first_ms = ?5, last_ms = ?6, flags = ?7 WHERE slot = ?1 AND series = ?2
+                    AND amount = ?8 AND covered = ?9 AND first_ms = ?10 AND last_ms = ?11 AND flags = ?12"),
             ]
         };
     }
-    let [read, mut write, update] = match step {
+    let [read, insert, update] = match step {
         Step::Minute => statements!("minute"),
         Step::Interval => statements!("interval"),
     };
     let slot = slot(time, step.length());
-    let noted = |sign,
-                 Cell {
-                     amount,
-                     covered,
-                     first,
-                     last,
-                     flags,
-                 }| {
-        let row = [
+    let columns = |cell: Cell| {
+        let [covered, first, last] = [cell.covered, cell.first, cell.last].map(i64::from);
+        [
             slot,
             series.key(),
-            amount.0,
-            covered.into(),
-            first.into(),
-            last.into(),
-            flags.0.into(),
-        ];
-        tally_of(step).note(sign, slot, checksum_of(&row, &[]).cast_unsigned());
-        row
+            cell.amount.0,
+            covered,
+            first,
+            last,
+            cell.flags.0.into(),
+        ]
     };
-    db.each(read, (slot, series), |row| {
-        let stored = cell_of(row, step)?;
-        noted(-1, stored);
-        cell.add(stored);
-        write = update;
-        Ok(())
-    })?;
-    db.run(write, noted(1, cell)).map(drop)
+    let note = |sign, cell| {
+        tally_of(step).note(sign, slot, checksum_of(&columns(cell), &[]).cast_unsigned());
+    };
+    // Does nothing unless the row holds just that.
+    let add_to = |stored: Cell| -> Result<bool> {
+        let mut sum = cell;
+        sum.add(stored);
+        let (new, old) = (columns(sum), columns(stored));
+        let is_done = db.run(update, params_from_iter(new.iter().chain(&old[2..])))? > 0;
+        if is_done {
+            note(-1, stored);
+            note(1, sum);
+            last.set(sum);
+        }
+        Ok(is_done)
+    };
+    if !last.get().is_empty() && add_to(last.get())? {
+        return Ok(());
+    }
+    match (db.all(read, (slot, series), |row| cell_of(row, step))?).pop() {
+        Some(stored) => add_to(stored).map(drop),
+        None => {
+            note(1, cell);
+            last.set(cell);
+            db.run(insert, columns(cell)).map(drop)
+        }
+    }
 }
 
 /// A named time from the `mark` table; `Time::MIN` if it was never set.

@@ -12,7 +12,7 @@ use crate::backlog::EntryBacklog;
 use crate::changes::{self, ChangeKind};
 use crate::events::{self, PendingEvent};
 use crate::levels::{self, LevelTally};
-use crate::live::{self, LiveTotals};
+use crate::live::{self, LastCells, LiveTotals};
 use crate::past::DayKeeper;
 use crate::sql::grow;
 use crate::{LIVE, Ledger, MeterId, Series, clock, spreads};
@@ -50,6 +50,7 @@ struct RecordedMeter {
     rules: MeterRules,
     integrator: Integrator,
     committed: LiveTotals,
+    last_cells: LastCells,
     changed: bool,
     backlog: EntryBacklog,
     events: Vec<PendingEvent>,
@@ -91,6 +92,7 @@ fn load(
         rules,
         integrator: Integrator::default(),
         committed: LiveTotals::default(),
+        last_cells: LastCells::default(),
         changed: false,
         backlog: EntryBacklog::default(),
         events: Vec::new(),
@@ -290,7 +292,7 @@ impl Recorder {
                         },
                         entry.span,
                     )?;
-                    live::book(db, id, entry, minutes_from)?;
+                    live::book(db, id, entry, minutes_from, &meter.last_cells)?;
                     // Data after a gap changes the estimate of all that gap.
                     let before = meter.committed.extent[entry.direction as usize];
                     let mut span = entry.span;

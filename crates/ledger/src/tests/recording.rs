@@ -56,6 +56,33 @@ fn integrated_power_survives_a_crash() {
     assert_eq!(bench.total(minutes(0, 120)), wh(24_000));
 }
 
+/// The recorder then remembers rows that the ledger does not hold.
+#[test]
+fn a_commit_that_fails_after_its_rows_are_written_doubles_nothing() {
+    let bench = TestLedger::new();
+    let mut recorder = bench.recorder();
+    let refuse = "CREATE TEMP TRIGGER refuse BEFORE INSERT ON live
+                  BEGIN SELECT RAISE(ABORT, 'refused'); END";
+    for step in 0..=9 {
+        let (time, fails) = (at(0) + Millis::SECOND * 5 * step, step == 3 || step == 6);
+        recorder.accept(bench.hall, counter(time, 10 * step));
+        let sql = if fails {
+            refuse
+        } else {
+            "DROP TRIGGER IF EXISTS refuse"
+        };
+        recorder.ledger().db.execute_batch(sql).unwrap();
+        assert_eq!(recorder.commit(time).is_err(), fails);
+    }
+    for step in [Step::Minute, Step::Interval] {
+        assert_eq!(
+            total(recorder.ledger(), bench.hall, step, minutes(0, 15)),
+            wh(90)
+        );
+    }
+    bench.assert_sound();
+}
+
 #[test]
 fn committing_one_meter_leaves_the_others_waiting() {
     let bench = TestLedger::new();
