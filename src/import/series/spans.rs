@@ -150,7 +150,7 @@ impl<'a> SpanBuilder<'a> {
         if self.is_stray(span, next) {
             let [from, to] = [span.from, span.to].map(|time| self.timing.calendar.format(time));
             let problem = Problem::input(format!(
-                "the row runs from {from} to {to}, unlike the others: a month or a year looks mistyped"
+                "the row runs from {from} to {to}, unlike the others: a date looks mistyped"
             ));
             let problem = problem.at(self.places.line(line));
             notes.refuse_or_skip(STRAY, line, problem, STRAY_REMEDY)?;
@@ -180,12 +180,10 @@ impl<'a> SpanBuilder<'a> {
     }
 
     fn is_stray(&self, span: Span, next: Option<Time>) -> bool {
-        let meets = |time: Option<Time>, own: Time| {
-            time.is_some_and(|time| (time - own).0.abs() <= Millis::DAY.0)
-        };
-        let meets = meets(self.covered.map(|(until, _)| until), span.from) && meets(next, span.to);
-        self.usual_span
-            .is_some_and(|usual| RowOrder::is_stray_span(span, usual, meets, &self.timing.calendar))
+        let around = [self.covered.map(|(until, _)| until), next];
+        self.usual_span.is_some_and(|usual| {
+            RowOrder::is_stray_span(span, usual, around, &self.timing.calendar)
+        })
     }
 
     fn by_spacing(&mut self, record: &SpooledValue, notes: &mut Notes) -> Span {

@@ -1,4 +1,4 @@
-//! Rows whose month or year is mistyped, and honest files with holes and bills.
+//! Rows whose date is mistyped, and honest files with holes and bills.
 
 use super::{assert_metered, readings, site};
 
@@ -48,6 +48,18 @@ fn an_end_that_is_seven_months_late_is_refused_by_its_line() {
 }
 
 #[test]
+fn an_end_that_is_ten_days_late_is_refused_by_its_own_line() {
+    for (line, right, wrong) in [(13, ",2025-02-14", ",2025-02-24"), (25, "-15", "-25")] {
+        let mut rows = hours(true);
+        rows[line - 1] = rows[line - 1].replace(right, wrong);
+        let ran = readings(&site("Europe/Berlin", ""), rows.join("\n"), FLAGS);
+        ran.exits(2)
+            .says(&format!("file.csv:{line}"))
+            .says("mistyped");
+    }
+}
+
+#[test]
 fn a_stray_row_can_be_left_out_or_taken_as_written_but_not_put_in_the_future() {
     let with = |month| {
         hours(false)
@@ -79,6 +91,9 @@ fn files_with_real_holes_and_bills_of_any_length_are_imported() {
     for content in [
         format!("time,kWh\n{day}\n{}", day.replace("-02-14", "-09-15")),
         format!("time,kWh\n{day}\n2025-04-02 07:00,30"),
+        "time,kWh\n2025-01-05 10:00,9\n2025-02-05 11:00,9\n2025-02-05 12:00,9\n2025-02-05 13:00,9\n\
+         2025-03-05 10:00,9\n2025-03-05 11:00,9\n2025-03-05 12:00,9\n2025-04-05 13:00,9"
+            .into(),
         "month,kWh\n2024-01,9\n2024-06,8\n2024-07,7\n2024-08,9\n2025-02,9".into(),
         "from,to,kWh\n2023-01-01,2024-01-01,90\n2024-01-01,2024-02-03,9\n2024-02-03,2024-03-01,8\n\
          2024-03-01,2024-09-01,50\n2024-09-01,2024-10-02,9\n2025-01-05,2025-02-04,9\n\

@@ -12,6 +12,8 @@ use crate::site::{Calendar, Millis, Span, Time};
 const MIN_SLIP: Millis = Millis(20 * Millis::DAY.0);
 /// A lone row this far from all others is a stray, in whatever order they are.
 const MIN_ISOLATION: Millis = Millis(300 * Millis::DAY.0);
+/// The longest run of rows that is one slip copied down, or one entry of a sparse log.
+const MAX_BRIEF: Millis = Millis(2 * Millis::DAY.0);
 /// A file with more runs has no order to go by.
 const MAX_RUNS: usize = 10_000;
 const MEAN_MONTH: Millis = Millis(2_629_746_000);
@@ -43,7 +45,7 @@ impl RowRun {
 
     /// Short enough to be one slip that was copied down.
     fn is_short(self, all_rows: u64) -> bool {
-        self.rows == 1 || (self.rows * 4 <= all_rows && self.span().length() <= Millis::DAY * 2)
+        self.rows == 1 || (self.rows * 4 <= all_rows && self.span().length() <= MAX_BRIEF)
     }
 }
 
@@ -104,10 +106,11 @@ impl RowOrder {
         }
         // At either end, whole months from where the next row would put it. Several rows that
         // are in order are as likely what a hole has left.
+        let is_lone = |run: RowRun| run.rows == 1 && usual_pause(&runs).is_none();
         if let [first, second, ..] = runs[..]
             && first.is_short(rows)
             && first.rows < second.rows
-            && (first.rows == 1 || onward(first.last, second.first) < Millis::ZERO)
+            && (is_lone(first) || onward(first.last, second.first) < Millis::ZERO)
             && is_slip(second.first - step, first.last, size, calendar)
         {
             strays.push(first);
@@ -115,7 +118,7 @@ impl RowOrder {
         if let [.., before, last] = runs[..]
             && last.is_short(rows)
             && last.rows < before.rows
-            && (last.rows == 1 || onward(before.last, last.first) < Millis::ZERO)
+            && (is_lone(last) || onward(before.last, last.first) < Millis::ZERO)
             && is_slip(before.last + step, last.first, size, calendar)
         {
             strays.push(last);
@@ -135,13 +138,33 @@ impl RowOrder {
     }
 
     /// Whether the start or the end of a row is a slip, in a file whose rows are usually `usual`
-    /// long. `meets` says that the rows before and after it bear both out.
-    pub fn is_stray_span(span: Span, usual: Millis, meets: bool, calendar: &Calendar) -> bool {
+    /// long. `before` is where the row before it ends, and `next` where the next starts.
+    pub fn is_stray_span(
+        span: Span,
+        usual: Millis,
+        [before, next]: [Option<Time>; 2],
+        calendar: &Calendar,
+    ) -> bool {
         let length = span.to - span.from;
         if length < Millis::ZERO {
             return span.from - span.to >= MIN_SLIP.min(usual * 2).max(Millis::DAY * 2);
         }
-        if meets || length < usual + MIN_SLIP || length * 2 <= usual * 7 {
+        let is_near = |time: Option<Time>, own: Time| {
+            time.is_some_and(|time| (time - own).0.abs() <= Millis::DAY.0)
+        };
+        let meets = [is_near(before, span.from), is_near(next, span.to)];
+        if length * 2 <= usual * 7 || meets == [true; 2] {
+            return false;
+        }
+        let is_overrun =
+            next.is_some_and(|next| next > span.from && (next - span.from) * 2 < usual * 3);
+        // A bill is whole days long, and the rows of a sparse log meet no others.
+        let is_days_out = meets != [false; 2]
+            && are_days_apart(span.from + usual, span.to, calendar)
+            && !are_days_apart(span.from, span.to, calendar);
+        if is_overrun || is_days_out {
+            return true;
+        } else if length < usual + MIN_SLIP {
             return false;
         }
         // A bill for a quarter or a year may stand beside finer rows.
@@ -154,13 +177,27 @@ impl RowOrder {
     }
 }
 
+/// The median time between runs, if they are a sparse log such as that of a generator's tests.
+/// There, a jump is no sign of a slip.
+fn usual_pause(runs: &[RowRun]) -> Option<Millis> {
+    let is_brief = |run: &&RowRun| run.span().length() <= MAX_BRIEF;
+    let pause = |pair: &[RowRun]| Millis((pair[1].first - pair[0].last).0.abs());
+    let mut pauses = Vec::from_iter(runs.windows(2).map(pause));
+    pauses.sort_unstable();
+    let is_sparse = runs.len() >= 4 && runs.iter().filter(is_brief).count() * 2 > runs.len();
+    is_sparse.then(|| pauses[(pauses.len() - 1) / 2])
+}
+
 /// The earliest and the latest run, if they are lone rows far from all others.
 fn isolated(runs: &[RowRun], step: Millis) -> impl Iterator<Item = RowRun> + use<> {
     let mut runs = runs.to_vec();
     runs.sort_by_key(|run| run.span());
+    let reach = MIN_ISOLATION
+        .max(step * 100)
+        .max(usual_pause(&runs).unwrap_or_default() * 3);
     let is_far = |run: &RowRun, others: &[RowRun]| {
         let body = others.iter().map(|run| run.span()).reduce(Span::hull);
-        let near = body.map(|body| body.widened(MIN_ISOLATION.max(step * 100)));
+        let near = body.map(|body| body.widened(reach));
         run.rows == 1 && near.is_some_and(|near| !near.contains(run.first))
     };
     let ends = [runs.split_first(), runs.split_last()];
@@ -180,6 +217,11 @@ fn is_slip(expected: Time, written: Time, step: Millis, calendar: &Calendar) -> 
         .is_some_and(|months| {
             months != 0 && (step < MIN_SLIP || (months % 12 == 0 && step < MEAN_MONTH * 6))
         })
+}
+
+/// Whether two times differ by whole days, on the calendar or in a file that knows no summer time.
+fn are_days_apart(from: Time, to: Time, calendar: &Calendar) -> bool {
+    (to - from).0 % Millis::DAY.0 == 0 || calendar.local(from).time() == calendar.local(to).time()
 }
 
 /// The whole number of months between two times, as exactly as rows of this step can show it.

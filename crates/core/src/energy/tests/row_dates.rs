@@ -141,7 +141,7 @@ fn holes_bills_and_disorder_are_no_slips() {
 
 #[test]
 fn a_start_or_an_end_that_is_months_out_is_a_slip_and_a_long_bill_is_not() {
-    let is_stray = |span, usual| RowOrder::is_stray_span(span, usual, false, &berlin());
+    let is_stray = |span, usual| RowOrder::is_stray_span(span, usual, [None; 2], &berlin());
     for usual in [Millis::INTERVAL, Millis::HOUR, Millis::DAY, MONTH] {
         let row = Span::starting(time("2025-01-14"), usual);
         // A bill of two months is nothing unusual.
@@ -162,5 +162,77 @@ fn a_start_or_an_end_that_is_months_out_is_a_slip_and_a_long_bill_is_not() {
         ("2024-01-04", "2025-01-01", MONTH),
     ] {
         assert!(!is_stray(Span::new(time(from), time(to)), usual), "{from}");
+    }
+}
+
+/// Each test is a day and an hour, and has some hourly rows.
+fn log(tests: &[(&str, i64)]) -> Vec<Time> {
+    let rows = |&(start, rows): &(&str, i64)| {
+        let start = time(start);
+        (0..rows).map(move |row| start + Millis::HOUR * row)
+    };
+    tests.iter().flat_map(rows).collect()
+}
+
+#[test]
+fn a_sparse_log_is_no_slip_but_a_row_out_of_its_order_or_rhythm_is() {
+    let middle = [
+        ("2025-02-05T11:00", 30),
+        ("2025-03-05T10:00", 2),
+        ("2025-04-05T10:00", 2),
+    ];
+    for (first, last, named) in [
+        ("2025-01-05T10:00", "2025-05-05T12:00", &[][..]),
+        ("2024-11-05T10:00", "2025-08-05T12:00", &[]),
+        ("2025-07-05T10:00", "2025-05-05T12:00", &[0]),
+        ("2025-01-05T10:00", "2026-05-05T12:00", &[35]),
+    ] {
+        let times = log(&[&[(first, 1)], &middle[..], &[(last, 1)]].concat());
+        assert_eq!(strays(&times, Millis::HOUR), named, "{first} {last}");
+    }
+    let yearly = [
+        ("2022-03-01T10:00", 1),
+        ("2023-03-01T11:00", 2),
+        ("2024-03-01T10:00", 2),
+        ("2025-03-01T12:00", 1),
+    ];
+    assert_eq!(strays(&log(&yearly), Millis::HOUR), [0; 0]);
+}
+
+#[test]
+fn a_start_or_an_end_that_is_days_out_is_a_slip_where_rows_meet() {
+    let (hour, day) = (Millis::HOUR, Millis::DAY);
+    for (usual, before, from, to, next, is_slip) in [
+        (hour, "02-14T23:00", "02-14T23:00", "02-25T00:00", "", true),
+        (hour, "10-20T05:00", "10-20T05:00", "10-30T06:00", "", true),
+        (hour, "", "02-04T00:00", "02-14T01:00", "02-14T01:00", true),
+        (hour, "", "02-14T05:00", "02-24T09:00", "02-14T06:00", true),
+        (day, "02-14", "02-14", "02-25", "02-15", true),
+        // Its neighbours bear it out; it is a bill; it is a long run in a generator's log.
+        (
+            hour,
+            "02-14T05:00",
+            "02-14T05:00",
+            "02-24T06:00",
+            "02-24T06:00",
+            false,
+        ),
+        (hour, "10-20", "10-20", "10-30", "", false),
+        (
+            hour,
+            "01-05T11:00",
+            "02-14T05:00",
+            "02-17T06:00",
+            "03-05T10:00",
+            false,
+        ),
+    ] {
+        let of = |text: &str| (!text.is_empty()).then(|| time(&format!("2025-{text}")));
+        let (span, around) = (
+            Span::new(of(from).unwrap(), of(to).unwrap()),
+            [of(before), of(next)],
+        );
+        let found = RowOrder::is_stray_span(span, usual, around, &berlin());
+        assert_eq!(found, is_slip, "{from} to {to}");
     }
 }
