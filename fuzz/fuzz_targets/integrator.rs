@@ -2,7 +2,7 @@
 #![no_main]
 
 use cued_core::energy::{
-    Integrator, IntegratorOutput, MeterRules, Monotonic, Reading, Register, Sample, Stamp,
+    Integrator, IntegratorOutput, MeterRules, Monotonic, Reading, Register, Sample, Stamp, TimeGate,
 };
 use cued_core::site::{Amount, Direction, Millis, Power, Span, Time};
 
@@ -32,6 +32,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, Option<Number>, Vec<Step>)| {
         run: 0,
         elapsed: Millis::ZERO,
     };
+    let mut gate = (setup & 4 != 0).then(TimeGate::default);
     for (kind, wait, first, second) in steps {
         now = now + Millis(narrow(wait));
         monotonic.elapsed += Millis(if kind & 64 == 0 {
@@ -65,7 +66,18 @@ libfuzzer_sys::fuzz_target!(|input: (u8, Option<Number>, Vec<Step>)| {
             1 => Stamp::Received(now, monotonic),
             _ => Stamp::Polled(now, monotonic),
         };
-        integrator.accept(&rules, Reading { stamp, sample }, &mut out);
+        let reading = Reading { stamp, sample };
+        let Some(gate) = &mut gate else {
+            integrator.accept(&rules, reading, &mut out);
+            continue;
+        };
+        let wall = now.clamp(Time::MIN, Time::MAX);
+        if let Some(retiming) = gate.observe(wall, monotonic).retiming {
+            // The ledger moves what was booked, so that time may be covered again.
+            integrator.retime(retiming);
+            out.entries.clear();
+        }
+        integrator.accept_live(&rules, reading, gate, &mut out);
     }
     assert_eq!(
         Integrator::decode(&integrator.encode()).as_ref(),

@@ -19,7 +19,7 @@ fn messages_dated_300_days_back_leave_an_imported_year_alone_and_are_an_event() 
     let now = Time::from(Timestamp::now());
     let [from, to] = [366, 1].map(|days| (now - Millis::DAY * days).to_string()[..10].to_owned());
     totals(&site, &from, &to, &[("hall", 525_600.0)]);
-    let daemon = site.start();
+    let mut daemon = site.start();
     broker.wait_for_subscriber("hall");
     for (index, days) in [0, 0, 300, 300, 300, 0].into_iter().enumerate() {
         let time = now - Millis::DAY * days - Millis::MINUTE * (6 - index as i64);
@@ -33,6 +33,19 @@ fn messages_dated_300_days_back_leave_an_imported_year_alone_and_are_an_event() 
     let year = site.report(&["--from", &from, "--to", &to]);
     assert_figures(&year, &[("meters.hall.metered_kwh", 525_600.0)]);
     site.run(&["status"]).says("wrong-time");
+
+    // The metric, the event and the log tell of the same three messages.
+    let rejected = "cued_meter_rejected_readings_total";
+    let labels = [("meter", "hall"), ("reason", "clock")];
+    daemon.wait_for_metric(rejected, &labels, |count| count == 3.0);
+    let events = daemon.get("/api/v1/events?from=2020-01-01&to=2100-01-01");
+    let events = events.ok().json();
+    let mut events = events["items"].as_array().unwrap().iter();
+    let event = events.find(|event| event["kind"] == "wrong-time").unwrap();
+    let detail = event["detail"].as_str().unwrap();
+    assert_eq!(event["count"], 3);
+    assert!(detail.contains("300 d ago") && detail.contains("It is held"));
+    daemon.process.wait_for_log(detail);
 }
 
 /// The daemon ran from February 2025 to the last evening of March. To it, this machine's clock is

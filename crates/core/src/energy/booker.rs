@@ -61,7 +61,7 @@ pub struct CounterBooker {
     /// How long power has been read since the counter's last accepted reading.
     unanswered: Millis,
     /// What power has booked in the counter's place.
-    advance: Amount,
+    pub advance: Amount,
 }
 
 impl CounterBooker {
@@ -195,7 +195,12 @@ impl CounterBooker {
         self.unanswered > cx.rules.max_gap().max(Millis::HOUR)
     }
 
-    fn book_shape(&mut self, until: Time, coverage: &mut TimeCoverage, cx: &mut Context) -> Amount {
+    pub fn book_shape(
+        &mut self,
+        until: Time,
+        coverage: &mut TimeCoverage,
+        cx: &mut Context,
+    ) -> Amount {
         self.floor = self.floor.max(until);
         let book = |bin: Bin| {
             coverage.book(bin.span, bin.amount, Flags::FROM_POWER, cx);
@@ -240,16 +245,8 @@ impl CounterBooker {
     /// Whether the counter rose far too little over a long time in which power was not read either.
     fn is_thin(&self, leg: Leg, rise: i128, cx: &Context) -> bool {
         let time = leg.elapsed().min(leg.to.at - leg.from.at);
-        let watched = || {
-            Millis(
-                self.shape
-                    .bins()
-                    .iter()
-                    .map(|bin| bin.span.length().0)
-                    .sum(),
-            )
-        };
-        cx.is_thin(rise, time) && self.advance == Amount::ZERO && watched() * 2 < time
+        let watched = self.shape.bins().iter().map(|bin| bin.span.length().0);
+        cx.is_thin(rise, time) && self.advance == Amount::ZERO && watched.sum::<i64>() * 2 < time.0
     }
 
     /// Books the rise in the least time that it can have taken, and leaves the rest open. If the
@@ -456,7 +453,10 @@ impl CounterBooker {
         if since == leg.from {
             return coverage.book(seen, due, spread(far), cx);
         }
-        let steady = pace.is_some_and(|(usual, _)| within_factor(usual, mean, 2.0));
+        // A load that stands idle at times, such as a generator, may just have started.
+        let has_started =
+            (far || activity != Activity::Counting) && due <= (*cx.peak * leg.elapsed()).times(1.5);
+        let steady = !has_started && pace.is_some_and(|(usual, _)| within_factor(usual, mean, 2.0));
         let regular =
             steady || (habit.rhythm() > Millis::ZERO && whole.elapsed() <= habit.patience());
         if too_fast

@@ -22,7 +22,8 @@ impl Flags {
     pub const FROM_POWER: Self = Self(8);
     /// Taken, in whole or part, from an import or a correction.
     pub const IMPORTED: Self = Self(16);
-    /// Spread over more than a day, as a bill is: its total is exact, and it has no shape.
+    /// Spread over more than a day, as a bill is: its total is exact, and it has no shape. Also a
+    /// net counter's time without power: only the difference of its directions is exact.
     pub const COARSE: Self = Self(32);
     /// Far under what the meter usually counts: believed only if the site's balance agrees.
     pub const DOUBTED: Self = Self(64);

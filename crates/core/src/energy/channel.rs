@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::booker::CounterBooker;
-use super::context::Context;
+use super::context::{Context, amount};
 use super::coverage::TimeCoverage;
 use super::gate::Retiming;
 use super::increments::Increments;
@@ -41,13 +41,6 @@ impl Channel {
 
     pub fn booker(&self) -> Option<&CounterBooker> {
         match &self.feed {
-            Feed::Counter(booker) => Some(booker),
-            _ => None,
-        }
-    }
-
-    pub fn booker_mut(&mut self) -> Option<&mut CounterBooker> {
-        match &mut self.feed {
             Feed::Counter(booker) => Some(booker),
             _ => None,
         }
@@ -123,7 +116,7 @@ impl Channel {
 
     pub fn forget_shape(&mut self) {
         self.handover = None;
-        if let Some(booker) = self.booker_mut() {
+        if let Feed::Counter(booker) = &mut self.feed {
             booker.forget_shape();
         }
     }
@@ -166,6 +159,32 @@ impl Channel {
         self.handover = self.is_fed_by_power().then_some(reading.when.at);
         self.feed = Feed::Counter(Box::new(CounterBooker::new(reading)));
         None
+    }
+
+    /// Goes over from power to a counter, which has counted `more` than power has booked `since`.
+    pub fn take_over(
+        &mut self,
+        first: RegisterReading,
+        since: Moment,
+        more: i128,
+        cx: &mut Context,
+    ) {
+        let span = since.until(first.when).span();
+        let outages = self.coverage.open(span);
+        let open = outages
+            .filter(|open| open.length() > cx.rules.max_gap())
+            .last();
+        (self.coverage).book(open.unwrap_or(span), amount(more), Flags::NONE, cx);
+        let mut booker = CounterBooker::new(first);
+        booker.advance = amount(-more);
+        self.feed = Feed::Counter(Box::new(booker));
+    }
+
+    /// Goes back to power, from the counter's last step on.
+    pub fn give_up_counter(&mut self, cx: &mut Context) {
+        if let Feed::Counter(mut booker) = std::mem::replace(&mut self.feed, Feed::Power) {
+            booker.book_shape(Time::MAX, &mut self.coverage, cx);
+        }
     }
 
     pub fn increment(

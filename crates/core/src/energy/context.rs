@@ -35,6 +35,8 @@ pub struct PowerTrust {
 pub struct Context<'a> {
     pub rules: &'a MeterRules,
     pub now: Moment,
+    /// Time that the host's clock skipped, and that never passed.
+    pub leap: Option<Span>,
     pub trust: PowerTrust,
     /// That of the counter that is being read.
     pub habit: Habit,

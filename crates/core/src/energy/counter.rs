@@ -94,17 +94,6 @@ impl Counter {
         self.high
     }
 
-    /// Takes the register to have counted down by so much since the high mark.
-    pub fn lower(&mut self, by: i128) {
-        self.doubted = None;
-        self.high.value = self.high.value.saturating_sub(by);
-        self.before = self.high.value;
-        self.former.clear();
-        if self.is_on_course() {
-            self.last = self.high;
-        }
-    }
-
     pub fn retime(&mut self, retiming: Retiming) {
         let former = self.former.iter_mut().map(|course| &mut course.high);
         for mark in former.chain([&mut self.high, &mut self.last]) {

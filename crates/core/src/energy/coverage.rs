@@ -96,6 +96,19 @@ impl TimeCoverage {
     /// Books the whole amount, and covers what of the span is still open.
     pub fn book(&mut self, span: Span, amount: Amount, flags: Flags, cx: &mut Context) {
         let mut span = ending(span.to, span.length());
+        // Such a span has its true length. What lies before the leap's end belongs before the leap.
+        let straddles =
+            |leap: &Span| span.from < leap.to && span.to - leap.from > leap.to - span.to;
+        if let Some(leap) = cx.leap.take_if(|leap| straddles(leap)) {
+            let [early, late] = [Span::new(span.from, leap.to), Span::new(leap.to, span.to)];
+            let (early, late) = (span.within(early), span.within(late));
+            let share = amount.portion(span, early);
+            let before = ending(early.to - leap.length(), early.length());
+            self.book(before, share, flags, cx);
+            self.book(late, amount - share, flags, cx);
+            cx.leap = Some(leap);
+            return;
+        }
         if span.is_empty() {
             if amount <= Amount::ZERO {
                 return;

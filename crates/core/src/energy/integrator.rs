@@ -20,7 +20,8 @@ use super::power::{Integrated, PowerTrack, StoredValue};
 use super::shape::Bin;
 use super::timeline::{Moment, Timeline};
 use super::{
-    Event, EventKind, IntegratorOutput, LedgerEntry, MeterRules, Reading, Register, Sample, Stamp,
+    Event, EventKind, Flags, IntegratorOutput, LedgerEntry, MeterRules, Reading, Register, Sample,
+    Stamp,
 };
 use crate::site::{Amount, Direction, Millis, Power, Span, Time};
 
@@ -94,13 +95,13 @@ impl Integrator {
         let word = gate
             .in_question()
             .and_then(|wall| self.meter.witness(reading, wall));
-        let event = word.and_then(|(since, agrees)| gate.hear(since, agrees));
+        let event = word.and_then(|(seen, agrees)| gate.hear(seen, agrees));
         match (gate.restamp(reading.stamp), gate.now()) {
-            (Err(_), _) => out.rejected.push("clock"),
-            (Ok(stamp), Some(now)) if stamp.is_sourced() => {
+            (None, _) => out.rejected.push("clock"),
+            (Some(stamp), Some(now)) if stamp.is_sourced() => {
                 self.accept_dated(rules, Reading { stamp, ..reading }, now, out);
             }
-            (Ok(stamp), now) => {
+            (Some(stamp), now) => {
                 let mut sample = reading.sample;
                 // Their rise needs a time to have flowed in. They lose nothing by waiting.
                 if let Sample::Values { energy, export, .. } = &mut sample
@@ -109,7 +110,7 @@ impl Integrator {
                 {
                     out.rejected.push("clock");
                 }
-                self.accept(rules, Reading { stamp, sample }, out);
+                self.book(rules, Reading { stamp, sample }, gate.skipped(), out);
             }
         }
         event
@@ -148,39 +149,34 @@ impl Integrator {
                 if offset.0 < 0 { "ahead" } else { "behind" },
             );
             let detail = format!(
-                "the device's clock is {size} {way}: its readings are booked when they come"
+                "the device's clock is {size} {way}: its readings are booked when they came, and \
+                 so are those that were held"
             );
-            self.tell(WRONG_TIME, now.at, detail, out);
+            self.tell(CLOCK_STEP, now.at, detail, out);
         }
         for reading in released {
             self.accept(rules, reading, out);
         }
-        match verdict {
+        let detail = match verdict {
             Verdict::Accept(time) => {
                 let stamp = match reading.stamp {
                     Stamp::Stored(_) => Stamp::Stored(time),
                     _ => Stamp::Source(time),
                 };
-                self.accept(rules, Reading { stamp, ..reading }, out);
+                return self.accept(rules, Reading { stamp, ..reading }, out);
             }
-            Verdict::Hold(why) | Verdict::Refuse(why) => {
-                out.rejected.push("clock");
-                self.tell(
-                    WRONG_TIME,
-                    now.at,
-                    format!("{why}. It is not booked at that time"),
-                    out,
-                );
+            Verdict::Hold(why) => {
+                format!("{why}. It is held until later messages show where it belongs, if anywhere")
             }
-        }
+            Verdict::Refuse(why) => format!("{why}. It is dropped"),
+        };
+        out.rejected.push("clock");
+        self.tell(WRONG_TIME, now.at, detail, out);
     }
 
     /// Raises an event at a time that is no reading's.
     fn tell(&mut self, kind: EventKind, at: Time, detail: String, out: &mut IntegratorOutput) {
-        let (span, tick) = (
-            Span::instant(at),
-            self.timeline.place(Stamp::Source(at), Millis::ZERO).0.tick,
-        );
+        let (span, tick) = (Span::instant(at), self.timeline.moment(at).tick);
         self.limiter.close(tick, out);
         if self.limiter.admits(&kind, span, tick) {
             out.events.push(Event { kind, span, detail });
@@ -189,12 +185,23 @@ impl Integrator {
 
     /// Takes a reading whose time has been judged.
     pub fn accept(&mut self, rules: &MeterRules, reading: Reading, out: &mut IntegratorOutput) {
+        self.book(rules, reading, None, out);
+    }
+
+    fn book(
+        &mut self,
+        rules: &MeterRules,
+        reading: Reading,
+        leap: Option<Span>,
+        out: &mut IntegratorOutput,
+    ) {
         if !Span::ALWAYS.contains(reading.stamp.time()) {
             return out.rejected.push("time");
         }
-        let (now, step) = self.timeline.place(reading.stamp, rules.period);
+        let (now, step) = self.timeline.place(reading.stamp, rules.period, leap);
         self.limiter.close(now.tick, out);
         let (meter, mut cx) = self.context(rules, now, out);
+        cx.leap = leap;
         if let Some(step) = step {
             if step.0.saturating_abs() > Millis::DAY.0 {
                 meter.channels.iter_mut().for_each(Channel::forget_shape);
@@ -216,6 +223,7 @@ impl Integrator {
         let cx = Context {
             rules,
             now,
+            leap: None,
             trust: PowerTrust::default(),
             habit: Habit::default(),
             modulus: None,
@@ -244,7 +252,7 @@ impl Integrator {
         let latest = self
             .latest
             .as_mut()
-            .filter(|latest| retiming.concerns(latest.at))?;
+            .filter(|latest| self.timeline.is_past(retiming.cut) || retiming.concerns(latest.at))?;
         latest.retime(retiming);
         let (now, rules) = (*latest, MeterRules::every(Millis::MINUTE));
         self.timeline.retime(retiming);
@@ -254,7 +262,9 @@ impl Integrator {
         meter.track.retime(retiming);
         meter.crosscheck.restart(None);
         meter.learnt.clock.retime(retiming);
+        meter.learnt.net.retime(retiming);
         meter.each_channel(&mut cx, |channel, cx| channel.retime(retiming, cx));
+        meter.mark_unsplit(0, &mut cx);
         Some(out.entries)
     }
 
@@ -278,7 +288,9 @@ impl Integrator {
     pub fn encode(&self) -> Vec<u8> {
         // Writing plain data into a vector cannot fail.
         let parts = (self, &self.meter.learnt, self.meter.track.stored);
-        postcard::to_extend(&parts, vec![VERSION]).unwrap_or_default()
+        let mut bytes = Vec::with_capacity(512);
+        bytes.push(VERSION);
+        postcard::to_extend(&parts, bytes).unwrap_or_default()
     }
 
     /// `None` for bytes that are damaged, or from a newer version.
@@ -351,10 +363,10 @@ impl MeterState {
             Integrated::Gap(_) => {}
             Integrated::Piece(span, amounts) => {
                 self.crosscheck.power(amounts, span.length());
-                let [drawn, exported] = amounts.map(|amount| Bin { span, amount });
-                if forward.booker().is_some() {
-                    self.learnt.net.exported += exported.amount;
+                if let Some(booker) = forward.booker() {
+                    self.learnt.net.power(amounts, booker);
                 }
+                let [drawn, exported] = amounts.map(|amount| Bin { span, amount });
                 forward.power(drawn, cx);
                 if !(exported.is_idle() && export.is_unused()) {
                     export.power(exported, cx);
@@ -382,40 +394,44 @@ impl MeterState {
             modulus: register.modulus.filter(|modulus| *modulus > 0),
             slack: Millis::ZERO,
         };
-        (cx.trust, cx.habit) = (self.power_trust(cx), self.learnt.habits[side]);
-        cx.modulus = reading.modulus;
-        let is_forward = side == Direction::Forward as usize;
-        if is_forward {
-            self.add_back_export(reading, cx);
+        if side == Direction::Export as usize {
+            self.learnt.net.leave_export();
+            self.count(side, reading, stamp, cx);
+            return;
         }
-        let high = |channel: &Channel| channel.booker().map(|booker| booker.counter.high().value);
-        let before = high(&self.channels[side]);
-        let rise = self.channels[side].counter(reading, matches!(stamp, Stamp::Received(..)), cx);
-        self.learnt.habits[side] = cx.habit;
-        if is_forward {
-            if high(&self.channels[side]) != before {
-                self.learnt.net.exported = Amount::ZERO;
+        let first_entry = cx.out.entries.len();
+        let (import, export) =
+            (self.learnt.net).read(reading, &self.track, &mut self.channels[1], cx);
+        if let Some(export) = export {
+            self.count(Direction::Export as usize, export, stamp, cx);
+        }
+        let rise = self.count(side, import, stamp, cx);
+        (self.crosscheck).counter(rise, Amount(reading.resolution), cx);
+        self.mark_unsplit(first_entry, cx);
+    }
+
+    /// Without power, a net counter hides what flowed both ways, so neither direction is metered.
+    fn mark_unsplit(&self, first_entry: usize, cx: &mut Context) {
+        for index in (first_entry..cx.out.entries.len()).filter(|_| self.learnt.net.is_known()) {
+            if self.track.unread(cx.out.entries[index].span, cx) > Millis::ZERO {
+                cx.out.entries[index].flags |= Flags::SPREAD | Flags::COARSE;
             }
-            self.crosscheck
-                .counter(rise, Amount(reading.resolution), cx);
         }
     }
 
-    /// Lets a net register rise by what was imported.
-    fn add_back_export(&mut self, reading: RegisterReading, cx: &mut Context) {
-        let [forward, export] = &mut self.channels;
-        let Some(booker) = forward.booker_mut() else {
-            return;
-        };
-        let high = booker.counter.high();
-        let Some(netting) = self.learnt.net.read(high, reading, || booker.drawn(), cx) else {
-            return;
-        };
-        booker.counter.lower(netting.lowered);
-        if netting.unseen > Amount::ZERO && export.is_fed_by_power() {
-            let (span, amount) = (high.seen.to.until(reading.when).span(), netting.unseen);
-            export.power(Bin { span, amount }, cx);
-        }
+    /// Returns the rise, if the reading was a plain one that power can be compared with.
+    fn count(
+        &mut self,
+        side: usize,
+        reading: RegisterReading,
+        stamp: Stamp,
+        cx: &mut Context,
+    ) -> Option<Amount> {
+        (cx.trust, cx.habit) = (self.power_trust(cx), self.learnt.habits[side]);
+        cx.modulus = reading.modulus;
+        let rise = self.channels[side].counter(reading, matches!(stamp, Stamp::Received(..)), cx);
+        self.learnt.habits[side] = cx.habit;
+        rise
     }
 
     fn each_channel(&mut self, cx: &mut Context, mut work: impl FnMut(&mut Channel, &mut Context)) {
@@ -426,9 +442,9 @@ impl MeterState {
         }
     }
 
-    /// When a steady counter last moved, and whether it has since risen by what the wall clock
+    /// When a steady counter showed its last value, and whether it has since risen by what the wall clock
     /// says has passed. None if it cannot tell.
-    fn witness(&self, reading: Reading, wall: Time) -> Option<(Time, bool)> {
+    fn witness(&self, reading: Reading, wall: Time) -> Option<(Span, bool)> {
         let Sample::Values {
             energy: Some(total),
             export,
@@ -447,7 +463,8 @@ impl MeterState {
         // One step of a slow counter is no proof of a day.
         let agrees = (0.75..=2.0).contains(&share) && habit.is_thin(0, wall - since);
         let tells = agrees || habit.is_thin(rise, wall - since);
-        (tells && !reading.stamp.is_sourced()).then_some((since, agrees))
+        (tells && !reading.stamp.is_sourced())
+            .then_some((Span::new(since, high.seen.to.at), agrees))
     }
 
     fn power_trust(&self, cx: &Context) -> PowerTrust {

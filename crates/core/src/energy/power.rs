@@ -72,6 +72,18 @@ impl PowerTrack {
         self.first.map(|first| first.when.at)
     }
 
+    /// How much of a span has no power, by the gaps that are remembered.
+    pub fn unread(&self, span: Span, cx: &Context) -> Millis {
+        let is_silent = self.latest(cx.now, cx.rules.max_gap()).is_none();
+        let silence = (self.mark.filter(|_| is_silent)).map(|mark| (mark.when.at, cx.now.at));
+        let gaps = self
+            .gaps
+            .iter()
+            .map(|(from, to)| (from.when.at, to.when.at));
+        let within = |(from, to)| Span::new(from, to).within(span).length().0;
+        Millis(gaps.chain(silence).map(within).sum())
+    }
+
     pub fn retime(&mut self, retiming: Retiming) {
         let gaps = self.gaps.iter_mut().flat_map(|(from, to)| [from, to]);
         let ends = [&mut self.first, &mut self.mark, &mut self.doubted];
@@ -84,6 +96,13 @@ impl PowerTrack {
     /// change stores every change, so its values hold however far apart they are.
     pub fn history(&mut self, power: Option<Power>, cx: &mut Context, out: &mut Vec<Integrated>) {
         let (dated, tick, valid) = (cx.now.tick, cx.now.tick, power.is_some());
+        let stored = |tick, spacing, heard| StoredValue {
+            dated,
+            tick,
+            valid,
+            spacing,
+            heard,
+        };
         let Some(mark) = self
             .mark
             .filter(|_| self.sampled.is_some_and(|latest| tick <= latest))
@@ -93,14 +112,8 @@ impl PowerTrack {
                 Some(power) => self.sample(power, true, cx, out),
                 None => self.lose_stored(cx, out),
             }
-            let (tick, spacing) = (self.mark.map_or(tick, |mark| mark.when.tick), Millis::ZERO);
-            self.stored = Some(StoredValue {
-                dated,
-                tick,
-                valid,
-                spacing,
-                heard: tick,
-            });
+            let tick = self.mark.map_or(tick, |mark| mark.when.tick);
+            self.stored = Some(stored(tick, Millis::ZERO, tick));
             return;
         };
         // A device is missed only some time after it has begun to store.
@@ -116,15 +129,8 @@ impl PowerTrack {
             };
             match power {
                 Some(power) if is_next && believable => {
-                    let (tick, spacing) = (mark.when.tick, Millis::ZERO);
                     (self.mark, self.lost) = (Some(PowerSample { power, ..mark }), false);
-                    self.stored = Some(StoredValue {
-                        dated,
-                        tick,
-                        valid,
-                        spacing,
-                        heard: tick,
-                    });
+                    self.stored = Some(stored(mark.when.tick, Millis::ZERO, mark.when.tick));
                 }
                 Some(power) => self.sample(power, true, cx, out),
                 None => {}
@@ -154,15 +160,8 @@ impl PowerTrack {
         let spacing = when.tick - from.when.tick;
         let regular = spacing <= cx.rules.max_gap()
             || self.stored.is_some_and(|last| last.spacing == spacing);
-        let (tick, heard) = (when.tick, mark.when.tick);
-        self.stored = Some(StoredValue {
-            dated,
-            tick,
-            valid,
-            spacing,
-            heard,
-        });
-        if regular && to.when.tick - tick <= spacing {
+        self.stored = Some(stored(when.tick, spacing, mark.when.tick));
+        if regular && to.when.tick - when.tick <= spacing {
             self.join(sample, to, cx, out);
         } else {
             self.remember(sample, to);

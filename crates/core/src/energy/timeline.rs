@@ -77,13 +77,21 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// The reading's moment, and how far the wall clock stepped before it.
-    pub fn place(&mut self, stamp: Stamp, period: Millis) -> (Moment, Option<Millis>) {
+    pub fn moment(&self, at: Time) -> Moment {
+        let tick = Millis(at.0) + self.offset;
+        Moment { at, tick }
+    }
+
+    /// The reading's moment, and how far the wall clock stepped before it. `leap` is time that the
+    /// clock is known to have skipped.
+    pub fn place(
+        &mut self,
+        stamp: Stamp,
+        period: Millis,
+        leap: Option<Span>,
+    ) -> (Moment, Option<Millis>) {
         let wall = stamp.time();
-        let plain = Moment {
-            at: wall,
-            tick: Millis(wall.0) + self.offset,
-        };
+        let plain = self.moment(wall);
         let (Stamp::Polled(_, monotonic) | Stamp::Received(_, monotonic)) = stamp else {
             return (plain, None);
         };
@@ -95,7 +103,8 @@ impl Timeline {
         let elapsed = if monotonic.run == monotonic_before.run {
             monotonic.elapsed - monotonic_before.elapsed
         } else if shown >= Millis::ZERO {
-            shown
+            let skipped = leap.map(|leap| leap.within(Span::new(wall_before, wall)).length());
+            shown - skipped.unwrap_or_default()
         } else {
             // The clock went back during a restart, so only the least that passed is known.
             monotonic.elapsed.max(period)
@@ -118,6 +127,11 @@ impl Timeline {
             moment,
             (step.0.saturating_abs() > MAX_JITTER.0).then_some(step),
         )
+    }
+
+    /// Whether this machine's clock has stamped a reading after this time.
+    pub fn is_past(&self, time: Time) -> bool {
+        self.last.is_some_and(|(wall, ..)| wall > time)
     }
 
     pub fn retime(&mut self, retiming: Retiming) {

@@ -6,9 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::limits::{
-    self, CLOCK_STEP, EARLIEST, MAX_AHEAD, MAX_JITTER, MAX_STEP, Verdict, WRONG_TIME,
-};
+use super::limits::{self, CLOCK_STEP, EARLIEST, MAX_JITTER, MAX_STEP, Verdict, WRONG_TIME};
 use crate::energy::{Event, EventKind, Monotonic, Stamp};
 use crate::site::{Millis, Span, Time};
 
@@ -113,10 +111,10 @@ impl Retiming {
         Span::new(self.apply(span.from), self.apply(span.to))
     }
 
-    /// Whether a meter whose latest reading has this time went by the wrong clock. A device with a
-    /// right clock of its own did not.
+    /// Whether a device whose latest reading has this date went by the wrong clock. One with a clock
+    /// of its own did not, even if that is some hours ahead.
     pub fn concerns(self, latest: Time) -> bool {
-        latest > self.cut && (self.by > Millis::ZERO || latest > self.now + MAX_AHEAD)
+        latest > self.cut && (self.by > Millis::ZERO || (latest - self.now) * 2 > MAX_STEP)
     }
 }
 
@@ -205,35 +203,21 @@ impl TimeGate {
             return self.follow(Span::new(expected, wall), Evidence::Nothing);
         }
         let same_leap = |held: &HeldClock| (held.ahead - ahead).0.abs() <= MAX_STEP.0;
-        let held = self.held.filter(same_leap).unwrap_or(HeldClock {
-            since: expected,
+        let earlier = self.held.filter(same_leap);
+        let held = HeldClock {
+            since: earlier.map_or(expected, |held| held.since),
             ahead,
             unsure,
-            told: Time::MIN,
-        });
+            told: earlier.map_or(Time::MIN, |held| held.told),
+        };
         if let Some(era) = self.era.filter(|era| moves(*era, held, expected)) {
-            return self.move_era(
-                era,
-                HeldClock {
-                    ahead,
-                    unsure,
-                    ..held
-                },
-                wall,
-            );
+            return self.move_era(era, held, wall);
         }
         if ahead > Millis::ZERO && expected - held.since >= HOLD {
             return self.follow(Span::new(expected, wall), Evidence::InRun);
         }
         self.breaks = self.breaks.wrapping_add((unsure && !was_unsure).into());
-        self.hold(
-            HeldClock {
-                ahead,
-                unsure,
-                ..held
-            },
-            expected,
-        )
+        self.hold(held, expected)
     }
 
     fn begin(&mut self, wall: Time, before: Option<Monotonic>) -> ClockChange {
@@ -332,6 +316,12 @@ impl TimeGate {
         }
     }
 
+    /// The time that the clock skipped within a run, if it has been followed.
+    pub fn skipped(&self) -> Option<Span> {
+        let era = self.era.filter(|era| era.evidence == Evidence::InRun);
+        era.map(|era| era.leap)
+    }
+
     /// The wall clock's time, if it has leapt and counters could tell whether it is right.
     pub fn in_question(&self) -> Option<Time> {
         let now = self.now?;
@@ -341,16 +331,16 @@ impl TimeGate {
         }
     }
 
-    /// Takes the word of a counter that last moved at `since`: whether it has risen by as much
-    /// as the wall clock says has passed.
-    pub fn hear(&mut self, since: Time, agrees: bool) -> Option<Event> {
+    /// Takes the word of a counter that has shown its last value over `seen`: whether it has since
+    /// risen by as much as the wall clock says has passed.
+    pub fn hear(&mut self, seen: Span, agrees: bool) -> Option<Event> {
         let (now, wall) = self.now.zip(self.in_question())?;
         let leap = self.held.map(|_| Span::new(now, wall));
         let leap = leap.or(self.era.map(|era| era.leap))?;
         // A counter that was away for long has risen anyway, and one that has moved since the leap
-        // has had its say.
-        let leapt = self.held.map_or(leap.to, |held| held.since);
-        if (leap.from - since) * 10 > leap.length() || since >= leapt {
+        // has had its say. Within a run only its first reading counts: a later leap is a glitch.
+        let has_spoken = (self.held).map_or(seen.from >= leap.to, |held| seen.to >= held.since);
+        if (leap.from - seen.from) * 10 > leap.length() || has_spoken {
             return None;
         }
         match (&mut self.era, self.held, agrees) {
@@ -377,38 +367,28 @@ impl TimeGate {
         held.map_or(time, |(_, held)| time - held.ahead)
     }
 
-    /// A reading's stamp by the ledger's time, or why there is none. Without a look at the clocks,
-    /// it is taken as it is.
-    pub fn restamp(&self, stamp: Stamp) -> Result<Stamp, String> {
+    /// A reading's stamp by the ledger's time; None while the clock is not set. Without a look at
+    /// the clocks, it is taken as it is.
+    pub fn restamp(&self, mut stamp: Stamp) -> Option<Stamp> {
         let Some(looked) = self.monotonic else {
-            return Ok(stamp);
+            return Some(stamp);
         };
-        let now = self.now.ok_or("this machine's clock is not set")?;
-        let host = |time: Time, monotonic: Monotonic| {
-            // It may have been stamped before a leap, and have waited in a queue.
-            let expected = now + (monotonic.elapsed - looked.elapsed);
-            let has_leapt =
-                self.held.is_some() || (time - expected).0.saturating_abs() > MAX_STEP.0;
-            let time = if has_leapt && monotonic.run == looked.run {
-                expected
-            } else {
-                time
-            };
-            let run = monotonic.run.wrapping_add(self.breaks << 16);
-            (time, Monotonic { run, ..monotonic })
-        };
-        Ok(match stamp {
-            Stamp::Polled(time, monotonic) => {
-                let (time, monotonic) = host(time, monotonic);
-                Stamp::Polled(time, monotonic)
+        let now = self.now?;
+        match &mut stamp {
+            Stamp::Polled(time, monotonic) | Stamp::Received(time, monotonic) => {
+                // It may have been stamped before a leap, and have waited in a queue.
+                let expected = now + (monotonic.elapsed - looked.elapsed);
+                let has_leapt =
+                    self.held.is_some() || (*time - expected).0.saturating_abs() > MAX_STEP.0;
+                if has_leapt && monotonic.run == looked.run {
+                    *time = expected;
+                }
+                monotonic.run = monotonic.run.wrapping_add(self.breaks << 16);
             }
-            Stamp::Received(time, monotonic) => {
-                let (time, monotonic) = host(time, monotonic);
-                Stamp::Received(time, monotonic)
-            }
-            Stamp::Source(time) => Stamp::Source(self.correct(time)),
-            Stamp::Stored(_) => stamp,
-        })
+            Stamp::Source(time) => *time = self.correct(*time),
+            Stamp::Stored(_) => {}
+        }
+        Some(stamp)
     }
 
     /// The verdict on the time of a plain sensor's value, which may be the host's or its own.

@@ -11,7 +11,7 @@ pub const WRONG_TIME: EventKind = EventKind::named("wrong-time");
 /// 2020-01-01. Clocks that were never set start in 1970, 2000 or their firmware's year.
 pub const EARLIEST: Time = Time(1_577_836_800_000);
 /// A reading further ahead would make every true one after it look late.
-pub const MAX_AHEAD: Millis = Millis(5 * Millis::MINUTE.0);
+const MAX_AHEAD: Millis = Millis(5 * Millis::MINUTE.0);
 /// The two clocks are not read at the same instant.
 pub const MAX_JITTER: Millis = Millis(2_000);
 /// Drift and a wrong zone stay within this. A larger step of a clock is a leap.

@@ -43,6 +43,29 @@ pub fn values(kw: Option<f64>, energy: Option<Register>) -> Sample {
     }
 }
 
+/// Polls up to a time. `read` gives kW and kWh from the hours since the start.
+pub fn run(
+    mut bench: Bench,
+    until: &str,
+    read: impl Fn(f64) -> (Option<f64>, Option<f64>),
+) -> Bench {
+    while bench.now <= at(until) {
+        let (kw, kwh) = read((bench.now - START).hours());
+        bench.poll(values(kw, kwh.map(|kwh| bench.register(kwh))));
+    }
+    bench
+}
+
+pub fn floor_to(value: f64, step: f64) -> f64 {
+    (value / step + 1e-9).floor() * step
+}
+
+#[track_caller]
+pub fn assert_near(found: Amount, kwh: f64, tolerance: f64) {
+    let found = found.kwh();
+    assert!((found - kwh).abs() <= tolerance, "{found} is not {kwh}");
+}
+
 #[derive(Debug, Clone)]
 pub struct Bench {
     pub rules: MeterRules,
@@ -53,7 +76,7 @@ pub struct Bench {
     /// How far the wall clock is ahead.
     pub skew: Millis,
     pub stamp: fn(Time, Monotonic) -> Stamp,
-    /// Judges the readings by a host whose clock shows the true time.
+    /// Judges the readings. Beside a device's own dates, the host's clock shows the true time.
     gate: Option<TimeGate>,
     run: (u32, Time),
     resolution: Amount,
@@ -130,7 +153,8 @@ impl Bench {
         let Some(gate) = &mut self.gate else {
             return self.integrator.accept(&self.rules, reading, &mut self.out);
         };
-        gate.observe(self.now, monotonic);
+        let is_sourced = reading.stamp.is_sourced();
+        gate.observe(self.now + self.skew * (!is_sourced).into(), monotonic);
         (self.integrator).accept_live(&self.rules, reading, gate, &mut self.out);
     }
 

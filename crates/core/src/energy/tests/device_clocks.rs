@@ -57,11 +57,12 @@ fn messages_with_a_wrong_date_are_booked_when_they_came_and_are_an_event() {
                 60.0,
                 "{case}"
             );
-            assert_eq!(
-                (&*bench.kinds(), bench.gaps()),
-                ("wrong-time", vec![]),
-                "{case}"
-            );
+            assert_eq!(bench.gaps(), [], "{case}");
+            // The third shows that the clock is steadily wrong, and the two before it are held.
+            let kinds = Vec::from_iter(bench.out.events.iter().map(|event| event.kind.name()));
+            let told = ["wrong-time", "wrong-time", "clock-step"];
+            assert_eq!(kinds, told[..count.min(3) as usize], "{case}");
+            assert_eq!(bench.out.rejected, vec!["clock"; count.min(2) as usize]);
         }
     }
 }

@@ -1,29 +1,10 @@
-//! Counters that are coarse, slow, net or stopped, and loads at their rating. Values are kWh and kW.
+//! Counters that are coarse, slow or stopped, and loads at their rating. Values are kWh and kW.
 
 use std::f64::consts::TAU;
 
-use super::bench::{Bench, START, at, between, length, values};
+use super::bench::{Bench, assert_near, at, between, floor_to, length, run};
 use crate::energy::{Flags, Sample};
 use crate::site::{Amount, Direction, Millis, Span};
-
-/// Polls up to a time. `read` gives kW and kWh from the hours since the start.
-fn run(mut bench: Bench, until: &str, read: impl Fn(f64) -> (Option<f64>, Option<f64>)) -> Bench {
-    while bench.now <= at(until) {
-        let (kw, kwh) = read((bench.now - START).hours());
-        bench.poll(values(kw, kwh.map(|kwh| bench.register(kwh))));
-    }
-    bench
-}
-
-fn floor_to(value: f64, step: f64) -> f64 {
-    (value / step + 1e-9).floor() * step
-}
-
-#[track_caller]
-fn assert_near(found: Amount, kwh: f64, tolerance: f64) {
-    let found = found.kwh();
-    assert!((found - kwh).abs() <= tolerance, "{found} is not {kwh}");
-}
 
 /// The register claims watt-hours. `ahead` is how far it is into a step at the first reading.
 #[test]
@@ -103,80 +84,6 @@ fn a_slow_counter_still_books_no_spike_and_no_new_meter() {
     assert!(bench.kinds().contains("counter-reset"));
 }
 
-fn swing(hours: f64) -> (f64, f64) {
-    let angle = TAU * hours / 24.0;
-    (
-        20.0 + 60.0 * angle.cos(),
-        20.0 * hours + 60.0 * 24.0 / TAU * angle.sin(),
-    )
-}
-
-/// What 20 + 60 cos(2πt/day) kW draws in eight days: it is positive for acos(-1/3) either side of
-/// midnight.
-fn swing_import() -> f64 {
-    let angle = (-1.0_f64 / 3.0).acos();
-    8.0 * 24.0 / TAU * 2.0 * (20.0 * angle + 60.0 * angle.sin())
-}
-
-#[test]
-fn a_net_counter_beside_signed_power_gives_import_and_export() {
-    assert_eq!(swing_import().round(), 5_793.0);
-    for (period, step, first, tolerance) in [
-        ("2m", 0.001, 7e4, 0.1),
-        ("15m", 0.001, 7e4, 2.0),
-        ("2m", 1.0, 7e4, 8.0),
-        // It passes through zero.
-        ("2m", 0.001, -300.0, 0.1),
-    ] {
-        let read = |hours| {
-            (
-                Some(swing(hours).0),
-                Some(first + floor_to(swing(hours).1, step)),
-            )
-        };
-        let bench = run(
-            Bench::every(period).in_steps_of(step).rated(100.0),
-            "8d",
-            read,
-        );
-        assert_near(bench.total(Direction::Forward), swing_import(), tolerance);
-        assert_near(
-            bench.total(Direction::Export),
-            swing_import() - 3_840.0,
-            tolerance,
-        );
-        assert_eq!((&*bench.kinds(), bench.gaps()), ("counter-net", vec![]));
-    }
-}
-
-#[test]
-fn what_a_net_counter_loses_during_an_outage_is_export() {
-    let read = |hours| (Some(swing(hours).0), Some(7e4 + swing(hours).1));
-    let mut bench = run(Bench::every("2m").rated(100.0), "35h", read);
-    bench.now = at("37h");
-    bench.restart();
-    let bench = run(bench, "8d", read);
-    assert_near(bench.total(Direction::Forward), swing_import(), 0.1);
-    assert_near(
-        bench.total(Direction::Export),
-        swing_import() - 3_840.0,
-        0.1,
-    );
-}
-
-#[test]
-fn a_counter_of_import_alone_that_dips_during_export_is_not_taken_for_net() {
-    let read = |hours: f64| match hours {
-        ..=1.0 => (Some(60.0), Some(500.0 + 60.0 * hours)),
-        1.5..1.6 => (Some(-60.0), Some(559.999)),
-        ..2.0 => (Some(-60.0), Some(560.0)),
-        _ => (Some(60.0), Some(560.0 + 60.0 * (hours - 2.0))),
-    };
-    let bench = run(Bench::every("1m"), "3h", read);
-    assert_eq!(bench.kwh(), 120.0);
-    assert!(!bench.kinds().contains("counter-net"));
-}
-
 /// An f32 of watt-hours stops at 2²⁴.
 #[test]
 fn a_steady_counter_that_stops_is_an_event_and_its_zeros_are_doubted() {
@@ -208,6 +115,23 @@ fn a_counter_that_often_stands_idle_is_no_event_when_it_does() {
     let read = |hours| (None, Some(900.0 + 50.0 * solar(hours)));
     let bench = run(Bench::every("5m").rated(60.0), "5d", read).gives(3_000.0, "");
     assert_eq!(bench.within(between("43h", "54h")).amount, Amount::ZERO);
+}
+
+/// It runs at 900 kW for two hours a day, and its last step of each run is a small one.
+#[test]
+fn a_generators_run_is_not_spread_over_the_time_for_which_it_was_seen_to_stand() {
+    for (length, hidden) in [(2.075, 3.0..3.0), (2.075, 68.0..76.0), (2.003, 3.0..3.0)] {
+        let read = |hours: f64| {
+            let ran = (hours / 24.0).floor() * length + (hours % 24.0).min(length);
+            (
+                None,
+                (!hidden.contains(&hours)).then_some(5e3 + 900.0 * ran),
+            )
+        };
+        let bench = run(Bench::every("15m").rated(1e3), "4d", read);
+        assert_near(bench.total(Direction::Forward), 4.0 * 900.0 * length, 1e-6);
+        assert_eq!(bench.within(between("51h", "67h")).amount, Amount::ZERO);
+    }
 }
 
 #[test]

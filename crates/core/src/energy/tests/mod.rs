@@ -7,6 +7,7 @@ mod device_clocks;
 mod field_data;
 mod habits;
 mod increments;
+mod net;
 mod power;
 mod properties;
 mod row_dates;
