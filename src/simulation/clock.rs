@@ -24,6 +24,8 @@ pub struct Tick {
     /// The network is back, and the clock is set at this tick or the next.
     pub stepping: bool,
     pub near_step: bool,
+    /// The daemon does not know how long it was down, and cannot use a counter.
+    pub adrift: bool,
     /// No fault may begin.
     pub quiet: bool,
     /// How far from its time a booking may lie, because a restart took a time that nobody knows.

@@ -4,14 +4,12 @@ use cued_core::energy::{Cell, Flags};
 use cued_core::site::{Amount, Direction, Millis, Span, Step, Time};
 use cued_ledger::{Ledger, MeterId, Series, View};
 
-use super::Census;
 use super::kinds::MeterKind;
 use super::load::START;
-use super::meter::{Checkpoint, SimulatedMeter};
+use super::meter::{PowerSample, SimulatedMeter};
+use super::totals::{DRIFT, assert_exact, lands_in_time, sum};
 use super::world::World;
-
-/// How far a skewed clock can move a booking from its true time.
-const DRIFT: Millis = Millis(3 * Millis::HOUR.0);
+use super::{Census, net};
 
 pub fn judge(mut world: World) -> Census {
     let ledger = Ledger::read(&world.config.data_dir).unwrap().unwrap();
@@ -20,13 +18,9 @@ pub fn judge(mut world: World) -> Census {
     // Whatever lies outside this time is missing from the totals below.
     let all = Span::new(START - Millis::INTERVAL, world.now + DRIFT).aligned(Millis::INTERVAL);
     for meter in view.meters().unwrap() {
-        let extent = meter.extent[0].unwrap();
-        assert_eq!(
-            extent.within(all),
-            extent,
-            "{}: where its data lies",
-            meter.name
-        );
+        for extent in meter.extent.into_iter().flatten() {
+            assert_eq!(extent.within(all), extent, "{}: its data", meter.name);
+        }
     }
     let mut intervals = view.cells(Step::Interval, all, None).unwrap();
     // Figures include what power saw since a coarse counter's last step.
@@ -36,40 +30,43 @@ pub fn judge(mut world: World) -> Census {
             meter: *id,
             direction: Direction::Forward,
         };
-        let cells = intervals.remove(&series).unwrap();
+        let cells = intervals.remove(&series).unwrap_or_default();
         let total = sum(&cells);
         assert_eq!(total, *published, "{}: intervals and counter", meter.name);
         let open = pending.iter().filter(|(meter, _)| meter == id);
         let open: Amount = open
             .flat_map(|(_, entries)| entries)
+            .filter(|entry| entry.direction == Direction::Forward)
             .map(|entry| entry.amount)
             .sum();
         totals.push(total + open);
-        minutes_add_up(&view, series, all, &cells);
         if meter.kind == MeterKind::PowerOnly {
-            let off = i128::from(total.0) * 7_200 - meter.trapezoids.doubled;
-            assert!(off.abs() <= 7_200, "{}: {} mWh", meter.name, off / 7_200);
+            equals_its_trapezoids(meter, total);
         } else if meter.kind == MeterKind::Net {
             let direction = Direction::Export;
-            let exported = intervals
-                .remove(&Series {
-                    direction,
-                    ..series
-                })
-                .unwrap();
-            follows_the_power(meter, world.now, all, [&cells, &exported]);
+            let exported = intervals.remove(&Series {
+                direction,
+                ..series
+            });
+            net::judge(
+                meter,
+                world.now,
+                all,
+                [&cells, &exported.unwrap_or_default()],
+            );
         } else {
+            let gaps = declared_gaps(&view, *id, meter);
+            equals_the_truth(meter, &gaps, world.now, all, &cells);
             declares_its_stops(&view, *id, meter, all, &cells);
             if meter.kind == MeterKind::Wrapping {
                 has_the_imported_shape(meter, &world.imported, all, &cells);
             }
-            let gaps = declared_gaps(&view, *id, meter);
             // Increments that overtake each other can leave the jitter between them open.
             if meter.kind != MeterKind::Increments {
                 leaves_no_other_gap(meter, &gaps, all, &cells);
             }
-            equals_the_truth(meter, &gaps, world.now, all, &cells);
         }
+        minutes_add_up(&view, series, all, &cells);
     }
     assert!(intervals.is_empty(), "no other meter exported");
     super::accounts::add_up(&mut world, &totals);
@@ -77,10 +74,6 @@ pub fn judge(mut world: World) -> Census {
         world.count(&format!("{fault:?}"), 1);
     }
     world.census
-}
-
-fn sum(cells: &[Cell]) -> Amount {
-    cells.iter().map(|cell| cell.amount).sum()
 }
 
 /// The gap that the ledger declares for each swap, in true time.
@@ -109,64 +102,22 @@ fn equals_the_truth(meter: &SimulatedMeter, gaps: &[Span], end: Time, all: Span,
             .sum();
         Amount(meter.truth(time) - missed)
     };
-    lands_in_time(meter, all, cells, due, 0.0);
-    assert_eq!(sum(cells), due(end), "{}: booked and true", meter.name);
+    assert_exact(meter, sum(cells), due(end));
+    // A register shows whole watt-hours, and the next may have begun.
+    lands_in_time(meter, all, cells, |time| {
+        due(time)..=due(time) + Amount(1_000)
+    });
 }
 
-/// At each checkpoint, what has been booked is what was due, within a share of it.
-fn lands_in_time(
-    meter: &SimulatedMeter,
-    all: Span,
-    cells: &[Cell],
-    due: impl Fn(Time) -> Amount,
-    share: f64,
-) {
-    let mut running = vec![Amount::ZERO];
-    running.extend(cells.iter().scan(Amount::ZERO, |sum, cell| {
-        *sum += cell.amount;
-        Some(*sum)
-    }));
-    let until = |time: Time| {
-        running[((time.clamp(all.from, all.to) - all.from).0 / Millis::INTERVAL.0) as usize]
+/// Twice the area under the lines between the samples, in watts times milliseconds, is exact.
+fn equals_its_trapezoids(meter: &SimulatedMeter, total: Amount) {
+    let watts = |sample: PowerSample| meter.load.watts(sample.time).round() as i128;
+    let lines = meter.samples.windows(2).filter(|pair| pair[1].joined);
+    let area = |pair: &[PowerSample]| {
+        (watts(pair[0]) + watts(pair[1])) * i128::from((pair[1].time - pair[0].time).0)
     };
-    assert!(!meter.checkpoints.is_empty());
-    for &Checkpoint { time, booked } in &meter.checkpoints {
-        let (booked, slack) = (booked.aligned(Millis::INTERVAL), sum(cells).times(share));
-        let around = until(booked.from) - slack..=until(booked.to) + slack;
-        assert!(
-            around.contains(&due(time)),
-            "{} at {time}: {:?} is not within {around:?}{}",
-            meter.name,
-            due(time),
-            meter.faults_near(time)
-        );
-    }
-}
-
-/// A net register shows only the difference, so each direction is as exact as samples of power.
-fn follows_the_power(
-    meter: &SimulatedMeter,
-    end: Time,
-    all: Span,
-    [drawn, exported]: [&[Cell]; 2],
-) {
-    const SHARE: f64 = 0.002;
-    let export = |time| Amount(meter.load.exported(time));
-    let import = |time| Amount(meter.load.drawn(time)) + export(time);
-    // A crash hides some minutes of export, but the register keeps the difference.
-    let hidden = (export(end) - sum(exported)).max(Amount::ZERO);
-    for (found, due, tolerance) in [
-        (sum(drawn) + hidden, import(end), SHARE),
-        (sum(exported), export(end), 5.0 * SHARE),
-    ] {
-        let off = (found - due).0.abs();
-        assert!(
-            off <= due.times(tolerance).0,
-            "{}: {found:?} for {due:?}",
-            meter.name
-        );
-    }
-    lands_in_time(meter, all, drawn, import, 2.0 * SHARE);
+    let off = i128::from(total.0) * 7_200 - lines.map(area).sum::<i128>();
+    assert!(off.abs() <= 7_200, "{}: {} mWh", meter.name, off / 7_200);
 }
 
 /// What a stopped register missed is nowhere, so the ledger must say that its zeros are in doubt.

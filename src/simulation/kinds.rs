@@ -84,7 +84,7 @@ impl MeterKind {
             Self::Wrapping => &[Outage, Zero, Digit, Freeze],
             Self::Coarse => &[Outage, Zero, Spike, Digit, Freeze],
             Self::Stepped | Self::Slow | Self::Generator => &[Outage, Zero, Spike],
-            Self::Net => &[Zero, Spike],
+            Self::Net => &[Outage, Zero, Spike, Freeze],
             Self::Stopping => &[Stop],
             Self::PowerOnly => &[Outage, Spike, Garbage],
             Self::Increments => &[Outage, Repeat, Overtaken, WrongDate],

@@ -44,26 +44,3 @@ impl Load {
         until(1.0) * cycles as i64 + until(cycles.fract())
     }
 }
-
-/// The trapezoids of the power samples that were handed over.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Trapezoids {
-    last: Option<(Time, i64)>,
-    /// Twice the area, in watts times milliseconds.
-    pub doubled: i128,
-}
-
-impl Trapezoids {
-    /// No line joins the last sample to the next.
-    pub fn interrupt(&mut self) {
-        self.last = None;
-    }
-
-    pub fn add(&mut self, now: Time, watts: i64, period: Millis) {
-        let longest = (period * 3).max(Millis::MINUTE);
-        let last = self.last.replace((now, watts));
-        if let Some((then, before)) = last.filter(|(then, _)| now - *then <= longest) {
-            self.doubled += i128::from((before + watts) * (now - then).0);
-        }
-    }
-}

@@ -13,7 +13,7 @@ use super::kinds::Fault::{
     Zero,
 };
 use super::kinds::MeterKind;
-use super::load::{Load, START, Trapezoids};
+use super::load::{Load, START};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Plan {
@@ -31,6 +31,17 @@ pub struct Checkpoint {
     pub booked: Span,
 }
 
+#[derive(Debug, Clone, Copy)]
+pub struct PowerSample {
+    pub time: Time,
+    /// A line joins it to the sample before.
+    pub joined: bool,
+    /// An honest reading of the register came with it.
+    pub has_register: bool,
+    /// How far its stamp is ahead of the true time, unless the clock is stepping.
+    pub ahead: Option<Millis>,
+}
+
 pub struct SimulatedMeter {
     pub name: String,
     pub kind: MeterKind,
@@ -39,7 +50,10 @@ pub struct SimulatedMeter {
     pub swaps: Vec<(Time, Millis)>,
     pub checkpoints: Vec<Checkpoint>,
     pub met: Vec<(Fault, Span)>,
-    pub trapezoids: Trapezoids,
+    /// The samples of power that were handed over, and not lost in a crash.
+    pub samples: Vec<PowerSample>,
+    /// No line can join the last of them to the next.
+    pub interrupted: bool,
     plan: Plan,
     random: Rng,
     pub load: Load,
@@ -67,7 +81,8 @@ pub struct SimulatedMeter {
     /// Messages on their way, and those that a broker would send again.
     queued: Vec<Reading>,
     unacknowledged: Vec<Reading>,
-    committed: Trapezoids,
+    /// How many of the samples, and of the checkpoints' readings, are on disk.
+    committed: (usize, usize),
 }
 
 impl SimulatedMeter {
@@ -87,6 +102,8 @@ impl SimulatedMeter {
         let swing = if kind == MeterKind::Net { 3.0 } else { 0.3 };
         // Generous, just above the peak, or just under it.
         let rating = mean * (1.0 + swing) * [1.5, 1.01, 0.96][random.usize(..3)];
+        // Nothing tells a net counter from one of import until it has been seen to fall.
+        let learning = 4 * rhythm + 100 * i64::from(kind == MeterKind::Net);
         let round = (plan.period * 1_000).max(Millis::HOUR * 20);
         Self {
             name: name.into(),
@@ -98,7 +115,8 @@ impl SimulatedMeter {
             swaps: Vec::new(),
             checkpoints: Vec::new(),
             met: Vec::new(),
-            trapezoids: Trapezoids::default(),
+            samples: Vec::new(),
+            interrupted: false,
             plan,
             load: Load {
                 mean,
@@ -114,12 +132,12 @@ impl SimulatedMeter {
             base: random.i64(100_000..4_000_000) * 1_000_000 / step * step,
             fault: None,
             tenth: Time::MIN,
-            calm: random.i64(16..100) + 4 * rhythm,
-            recovery: 11 + 4 * rhythm,
+            calm: random.i64(16..100) + learning,
+            recovery: 11 + learning,
             before: (0, START),
             queued: Vec::new(),
             unacknowledged: Vec::new(),
-            committed: Trapezoids::default(),
+            committed: (0, 0),
             random,
         }
     }
@@ -186,7 +204,14 @@ impl SimulatedMeter {
         }
         let fault = self.fault.map(|(fault, _)| fault);
         let reached = tick.running && fault != Some(Outage);
-        let sample = self.sample(tick.now, fault, reached);
+        let sample = self.sample(tick.now, fault);
+        let has_power = match self.kind {
+            MeterKind::PowerOnly => fault.is_none(),
+            kind => kind == MeterKind::Net,
+        };
+        if reached && has_power {
+            self.note_sample(tick, fault.is_none());
+        }
         let stamp = match fault {
             Some(WrongDate) => Stamp::Source(tick.now + self.wrong_by),
             _ if self.kind.dates_its_messages() => Stamp::Source(tick.now),
@@ -211,18 +236,30 @@ impl SimulatedMeter {
     }
 
     pub fn commit(&mut self) {
-        self.committed = self.trapezoids;
+        self.committed = (self.samples.len(), self.checkpoints.len());
         // The last acknowledgements may never reach the broker.
         let acknowledged = self.unacknowledged.len().saturating_sub(10);
         self.unacknowledged.drain(..acknowledged);
     }
 
     pub fn crash(&mut self) {
-        self.trapezoids = self.committed;
+        self.samples.truncate(self.committed.0);
+        self.checkpoints.truncate(self.committed.1);
         self.queued.splice(..0, self.unacknowledged.drain(..));
     }
 
-    fn sample(&mut self, now: Time, fault: Option<Fault>, reached: bool) -> Sample {
+    fn note_sample(&mut self, tick: &Tick, is_honest: bool) {
+        let longest = (self.plan.period * 3).max(Millis::MINUTE);
+        let is_near = (self.samples.last()).is_none_or(|last| tick.now - last.time <= longest);
+        self.samples.push(PowerSample {
+            time: tick.now,
+            joined: !std::mem::take(&mut self.interrupted) && is_near,
+            has_register: is_honest && !tick.adrift,
+            ahead: (!tick.near_step).then_some(tick.skew),
+        });
+    }
+
+    fn sample(&mut self, now: Time, fault: Option<Fault>) -> Sample {
         let watts = self.load.watts(now).round();
         let previous = std::mem::replace(&mut self.before.1, now);
         let (power, energy) = match (self.kind, fault) {
@@ -235,12 +272,7 @@ impl SimulatedMeter {
             }
             (MeterKind::PowerOnly, Some(Spike)) => (Some(watts * 65_536.0), None),
             (MeterKind::PowerOnly, Some(Garbage)) => (Some(f64::NAN), None),
-            (MeterKind::PowerOnly, _) => {
-                if reached {
-                    self.trapezoids.add(now, watts as i64, self.plan.period);
-                }
-                (Some(watts), None)
-            }
+            (MeterKind::PowerOnly, _) => (Some(watts), None),
             // Power and counter never quite agree.
             (MeterKind::Coarse, _) => (Some(watts * 1.01), Some(self.register(now, fault))),
             (MeterKind::Net, _) => (Some(watts), Some(self.register(now, fault))),
@@ -287,7 +319,7 @@ impl SimulatedMeter {
             return;
         }
         (self.calm, self.recovery) = (self.calm - 1, self.recovery - 1);
-        if self.recovery <= 0 && self.recovery % 8 == 0 && self.calm >= 5 {
+        if self.recovery <= 0 && self.recovery % 8 == 0 && self.calm >= 5 && !tick.adrift {
             self.checkpoint(tick);
         }
         if self.calm > 0 || tick.quiet || tick.stepping {
@@ -322,6 +354,8 @@ impl SimulatedMeter {
         self.fault = Some((fault, tick.now + length));
         self.recovery = match (self.kind, fault) {
             (MeterKind::Generator, _) => 250,
+            // Its power reads 1 % high, and the counter's next rises make up for that.
+            (MeterKind::Coarse, _) => 16 + 5 * self.rhythm + length.0 / period.0 / 64,
             (MeterKind::Stepped | MeterKind::Slow, _) => 16 + 5 * self.rhythm,
             // Two rises need a time of import.
             (MeterKind::Net, _) => 120,

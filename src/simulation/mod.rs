@@ -9,11 +9,12 @@ mod judge;
 mod kinds;
 mod load;
 mod meter;
+mod net;
 mod sites;
+mod totals;
 mod world;
 
-use std::collections::BTreeMap;
-use std::sync::Mutex;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use self::kinds::{Fault, Leap, SITE};
@@ -29,22 +30,31 @@ fn simulate(plan: Plan, seeds: u64, threads: usize) -> Census {
     let only = std::env::var("CUED_SIMULATION_SEED").ok();
     let first = only.as_ref().map_or(0, |seed| seed.parse().unwrap());
     let end = first + only.map_or(seeds, |_| 1);
-    let (next, census) = (AtomicU64::new(first), Mutex::new(Census::new()));
+    let next = AtomicU64::new(first);
     let work = || {
         let seeds = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        for seed in seeds.take_while(|seed| *seed < end) {
+        let site = |seed| {
             // The thread's name puts the seed into any panic.
             let thread = std::thread::Builder::new().name(format!("CUED_SIMULATION_SEED={seed}"));
             let run = thread.spawn(move || judge::judge(World::new(plan, seed).run()));
-            let counts = run.unwrap().join().expect("a site failed");
-            let mut census = census.lock().unwrap();
-            for (name, count) in counts {
+            run.unwrap().join().map_err(|_| seed)
+        };
+        Vec::from_iter(seeds.take_while(|seed| *seed < end).map(site))
+    };
+    let (mut census, mut failed) = (Census::new(), BTreeSet::new());
+    std::thread::scope(|scope| {
+        let workers = Vec::from_iter((0..threads).map(|_| scope.spawn(work)));
+        for site in workers
+            .into_iter()
+            .flat_map(|worker| worker.join().unwrap())
+        {
+            failed.extend(site.as_ref().err().copied());
+            for (name, count) in site.into_iter().flatten() {
                 *census.entry(name).or_default() += count;
             }
         }
-    };
-    std::thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(work))));
-    let census = census.into_inner().unwrap();
+    });
+    assert!(failed.is_empty(), "these seeds fail: {failed:?}");
     println!("0 mWh lost or doubled: {census:?}");
     census
 }

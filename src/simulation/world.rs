@@ -182,15 +182,10 @@ impl World {
             self.count("ClockStep", 1);
         }
         self.episode.take_if(|episode| episode.is_over(index));
-        if let Some(Episode {
-            leap: Leap::BehindAtStart,
-            ends,
-            ..
-        }) = self.episode
-            && index == ends
-        {
+        let behind = (self.episode).filter(|episode| episode.leap == Leap::BehindAtStart);
+        if behind.is_some_and(|episode| index == episode.ends) {
             // Only now does the daemon learn how long it was down.
-            (self.meters.iter_mut()).for_each(|(_, meter)| meter.trapezoids.interrupt());
+            (self.meters.iter_mut()).for_each(|(_, meter)| meter.interrupted = true);
         }
         let leapt = self
             .episode
@@ -205,6 +200,7 @@ impl World {
                 elapsed: self.now - self.run.1,
             },
             running: self.recorder.is_some(),
+            adrift: behind.is_some() && leapt != Millis::ZERO,
             stepping: next.step - index <= 1,
             near_step: next.step - index < 24
                 || index < next.stepped + self.ticks(Millis::HOUR * 5) + 8
@@ -213,7 +209,6 @@ impl World {
                 || self
                     .episode
                     .map_or(index >= next.episode, |episode| episode.needs_quiet(index)),
-            // Counters wait while the clock is behind, and are then spread evenly.
             blur: self.plan.period * restart.map_or(0, |episode| 4 * episode.downtime),
         }
     }
