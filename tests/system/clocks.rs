@@ -4,6 +4,7 @@ use cued_core::energy::{MeterRules, Monotonic, Reading, Register, Sample, Stamp}
 use cued_core::site::{Amount, Millis, Span, Time};
 use cued_ledger::{Ledger, Recorder};
 use jiff::Timestamp;
+use serde_json::Value;
 
 use crate::accounting::{MAIN_AND_HALL, assert_figures, totals};
 use crate::support::{Mosquitto, Site, wait_until};
@@ -19,7 +20,7 @@ fn messages_dated_300_days_back_leave_an_imported_year_alone_and_are_an_event() 
     let now = Time::from(Timestamp::now());
     let [from, to] = [366, 1].map(|days| (now - Millis::DAY * days).to_string()[..10].to_owned());
     totals(&site, &from, &to, &[("hall", 525_600.0)]);
-    let mut daemon = site.start();
+    let daemon = site.start();
     broker.wait_for_subscriber("hall");
     for (index, days) in [0, 0, 300, 300, 300, 0].into_iter().enumerate() {
         let time = now - Millis::DAY * days - Millis::MINUTE * (6 - index as i64);
@@ -38,14 +39,27 @@ fn messages_dated_300_days_back_leave_an_imported_year_alone_and_are_an_event() 
     let rejected = "cued_meter_rejected_readings_total";
     let labels = [("meter", "hall"), ("reason", "clock")];
     daemon.wait_for_metric(rejected, &labels, |count| count == 3.0);
-    let events = daemon.get("/api/v1/events?from=2020-01-01&to=2100-01-01");
-    let events = events.ok().json();
-    let mut events = events["items"].as_array().unwrap().iter();
-    let event = events.find(|event| event["kind"] == "wrong-time").unwrap();
-    let detail = event["detail"].as_str().unwrap();
-    assert_eq!(event["count"], 3);
+    let logged_event = |kind: &str| {
+        let events = daemon.get("/api/v1/events?from=2020-01-01&to=2100-01-01");
+        let events = events.ok().json();
+        let is_wanted = |event: &&Value| event["kind"] == kind && event["meter"] == "hall";
+        let event = events["items"].as_array()?.iter().find(is_wanted)?;
+        let detail = event["detail"].as_str()?.to_owned();
+        (daemon.log().contains(&detail)).then(|| (event["count"].clone(), detail))
+    };
+    wait_until("the event", || logged_event("wrong-time").is_some());
+    let (count, detail) = logged_event("wrong-time").unwrap();
     assert!(detail.contains("300 d ago") && detail.contains("It is held"));
-    daemon.process.wait_for_log(detail);
+    assert_eq!(count, 3);
+
+    // A device that goes on like that, once a second, is found to have a wrong clock.
+    wait_until("its readings to be booked when they come", || {
+        let time = Time::from(Timestamp::now()) - Millis::DAY * 300;
+        broker.publish("hall", format!(r#"{{"kwh":906,"ts":{}}}"#, time.0));
+        std::thread::sleep(Millis::SECOND.into());
+        logged_event("clock-step").is_some_and(|(_, detail)| detail.contains("300 d behind"))
+    });
+    daemon.wait_for_metric(total, &hall, |joules| joules == 6.0 * 3.6e6);
 }
 
 /// The daemon ran from February 2025 to the last evening of March. To it, this machine's clock is

@@ -8,7 +8,7 @@ use super::fault_log::FaultLog;
 use crate::config::Config;
 use crate::live::collected::{Collected, DeviceState};
 use cued_collect::{DeviceId, Fault, Observation, Outcome};
-use cued_core::energy::{MeterRules, Reading, Sample, WRONG_TIME};
+use cued_core::energy::{CLOCK_STEP, Event, MeterRules, Reading, Sample, WRONG_TIME};
 use cued_core::problem::Result;
 use cued_core::site::{Millis, Site, Time};
 use cued_ledger::{MeterId, Recorder};
@@ -125,10 +125,12 @@ impl Devices {
         let alive_at = match outcome {
             Outcome::Reading(reading) => {
                 let alive_at = device.book(reading, now, recorder, state);
-                let mut events = recorder.last_events().iter();
-                if let Some(event) = events.find(|event| event.kind == WRONG_TIME) {
+                let is_about_its_clock = |event: &&Event| {
+                    reading.stamp.is_sourced() && [WRONG_TIME, CLOCK_STEP].contains(&event.kind)
+                };
+                for event in recorder.last_events().iter().filter(is_about_its_clock) {
                     let fault = Fault::new("clock", event.detail.clone());
-                    (self.log).refused(id, &state.name, &fault, clock::monotonic().elapsed);
+                    (self.log).misdated(&state.name, &fault, clock::monotonic().elapsed);
                     state.last_error = Some((now, fault));
                 }
                 alive_at

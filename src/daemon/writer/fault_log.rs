@@ -59,6 +59,13 @@ impl FaultLog {
         }
     }
 
+    /// For an event, of which a meter has only a few a day.
+    pub fn misdated(&mut self, name: &str, fault: &Fault, now: Millis) {
+        if self.has_room(now) {
+            tracing::warn!("{name:?} dates its messages wrongly: {}", one_line(fault));
+        }
+    }
+
     pub fn retain(&mut self, keep: impl Fn(DeviceId) -> bool) {
         self.logged.retain(|id, _| keep(*id));
     }

@@ -28,6 +28,8 @@ mod timeline;
 
 pub use cell::{Cell, Flags, LedgerEntry};
 pub use event::{Event, EventKind, IntegratorOutput};
-pub use gate::{ClockChange, EARLIEST, Retiming, RowOrder, RowRun, TimeGate, Verdict, WRONG_TIME};
+pub use gate::{
+    CLOCK_STEP, ClockChange, EARLIEST, Retiming, RowOrder, RowRun, TimeGate, Verdict, WRONG_TIME,
+};
 pub use integrator::Integrator;
 pub use reading::{MeterRules, Monotonic, Reading, Register, Sample, Stamp};
