@@ -90,7 +90,7 @@ fn faults_and_crashes_lose_and_double_nothing_at_5_seconds() {
     assert!(census["Crash"] > 0 && census["Zero"] > 0, "{census:?}");
 }
 
-/// `cargo test --release --bin cued long_run -- --ignored --nocapture`
+/// `cargo test --release --bin cued simulation::long_run -- --ignored --nocapture`
 #[test]
 #[ignore = "takes minutes in a release build"]
 fn long_run() {
