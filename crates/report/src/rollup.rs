@@ -1,5 +1,5 @@
 //! What the ledger keeps of the rollups. All of it can be recomputed, so an entry that cannot be
-//! read is treated as missing.
+//! read, or fails its checksum, is treated as missing.
 
 use std::collections::BTreeMap;
 
@@ -68,11 +68,46 @@ pub fn store_index(ledger: &Ledger, index: &RollupIndex) -> Result<()> {
     store(ledger, INDEX, index)
 }
 
+/// A value is JSON, then a line with its checksum, which the first release did not write.
 fn read<T: DeserializeOwned>(view: &View<'_>, key: &str) -> Result<Option<T>> {
-    let stored = view.state(key)?;
-    Ok(stored.and_then(|bytes| serde_json::from_slice(&bytes).ok()))
+    let stored = view.state(key)?.unwrap_or_default();
+    let checked = str::from_utf8(&stored).ok().and_then(|text| {
+        let Some((json, sum)) = text.split_once('\n') else {
+            return Some(text);
+        };
+        (sum == checksum(key, json)).then_some(json)
+    });
+    Ok(checked.and_then(|json| serde_json::from_str(json).ok()))
 }
 
 fn store(ledger: &Ledger, key: &str, value: &impl Serialize) -> Result<()> {
-    ledger.set_state(key, &serde_json::to_vec(value).map_err(Problem::failure)?)
+    let json = serde_json::to_string(value).map_err(Problem::failure)?;
+    ledger.set_state(key, format!("{json}\n{}", checksum(key, &json)).as_bytes())
+}
+
+fn checksum(key: &str, json: &str) -> String {
+    format!("{:08x}", crc32fast::hash([key, json].concat().as_bytes()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_flipped_bit_makes_a_stored_value_read_as_another() {
+        let dir = tempfile::tempdir().unwrap();
+        let ledger = Ledger::open(dir.path()).unwrap();
+        let read = || read::<Vec<f64>>(&ledger.view().unwrap(), "key").unwrap();
+        store(&ledger, "key", &[1.5]).unwrap();
+        assert_eq!(read(), Some(vec![1.5]));
+        let stored = ledger.view().unwrap().state("key").unwrap().unwrap();
+        for bit in 0..stored.len() * 8 {
+            let mut flipped = stored.clone();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            ledger.set_state("key", &flipped).unwrap();
+            assert_eq!(read(), None, "bit {bit}");
+        }
+        ledger.set_state("key", b"[2.5]").unwrap();
+        assert_eq!(read(), Some(vec![2.5]));
+    }
 }
