@@ -5,6 +5,9 @@ use std::fs::File;
 use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::time::Duration;
+
+use tempfile::TempPath;
 
 use crate::files::{self, cannot};
 use crate::open::temp_file;
@@ -12,12 +15,44 @@ use crate::sql::{damaged, explain};
 use crate::{Ledger, Verification};
 use cued_core::problem::{Problem, Result};
 
+/// No copy that is still being made is this old.
+const ABANDONED_AFTER: Duration = Duration::from_secs(86_400);
+
 impl Ledger {
     /// Returns what checking the copy found. A file that is there already stays unless `overwrite`.
     pub fn backup(&self, target: &Path, overwrite: bool) -> Result<Verification> {
+        self.backup_with(&[], target, overwrite)
+    }
+
+    /// As [`Self::backup`], with these keys set in the copy's state.
+    pub fn backup_with(
+        &self,
+        state: &[(&str, &[u8])],
+        target: &Path,
+        overwrite: bool,
+    ) -> Result<Verification> {
         self.check_target(target, overwrite)?;
+        let (copy, verification) = self.verified_copy(state, target, 0o640)?;
+        let named = if overwrite {
+            copy.persist(target)
+        } else {
+            copy.persist_noclobber(target)
+        };
+        named.map_err(|failed| cannot("write", target, &failed.error))?;
+        files::sync_dir(files::parent(target))?;
+        Ok(verification)
+    }
+
+    /// A copy that is on disk, beside `target` and under a temporary name.
+    pub(crate) fn verified_copy(
+        &self,
+        state: &[(&str, &[u8])],
+        target: &Path,
+        mode: u32,
+    ) -> Result<(TempPath, Verification)> {
         let dir = files::parent(target);
-        let temp_file = temp_file(dir, 0o640)?;
+        remove_abandoned_copies(dir);
+        let temp_file = temp_file(dir, mode)?;
         let name = temp_file.as_os_str().as_bytes();
         (self.db.execute("VACUUM INTO CAST(?1 AS TEXT)", [name])).map_err(|error| {
             use rusqlite::ErrorCode::{DiskFull, SystemIoFailure};
@@ -29,21 +64,18 @@ impl Ledger {
                 _ => explain(error),
             }
         })?;
-        let verification = Self::read_file(&temp_file)?.verify()?;
+        let copy = Self::read_file(&temp_file)?;
+        for (key, value) in state {
+            copy.set_state(key, value)?;
+        }
+        let verification = copy.verify()?;
+        drop(copy);
         if let Some(fault) = verification.faults.first() {
             return Err(damaged(fault).hint("no backup was written; `cued verify` tells more"));
         }
         let written = File::open(&temp_file).and_then(|file| file.sync_all());
-        let named = written.and_then(|()| {
-            if overwrite {
-                Ok(temp_file.persist(target)?)
-            } else {
-                Ok(temp_file.persist_noclobber(target)?)
-            }
-        });
-        named.map_err(|error| cannot("write", target, &error))?;
-        files::sync_dir(dir)?;
-        Ok(verification)
+        written.map_err(|error| cannot("write", target, &error))?;
+        Ok((temp_file, verification))
     }
 
     fn check_target(&self, target: &Path, overwrite: bool) -> Result<()> {
@@ -76,6 +108,18 @@ impl Ledger {
                 Err(cannot("write", target, &error))
             }
             _ => Ok(()),
+        }
+    }
+}
+
+/// Those that a killed process has left. Failing to costs only space.
+fn remove_abandoned_copies(dir: &Path) {
+    for entry in std::fs::read_dir(dir).into_iter().flatten().flatten() {
+        let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
+        if entry.file_name().as_bytes().starts_with(b".ledger-draft-")
+            && age() > Some(ABANDONED_AFTER)
+        {
+            let _ = std::fs::remove_file(entry.path());
         }
     }
 }

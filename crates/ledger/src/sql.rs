@@ -216,8 +216,8 @@ pub fn json_at<T: DeserializeOwned>(row: &SqlRow<'_>, column: usize, what: &str)
         .map_err(|error| damaged(format!("{what} cannot be read ({error})")))
 }
 
-pub const RESTORE_HINT: &str = "stop the daemon, move ledger.db and any ledger.db-wal and ledger.db-shm \
-    to a safe place, and put a backup in the place of ledger.db; without one, cued starts afresh";
+pub const RESTORE_HINT: &str = "stop the daemon, and put a backup in its place with `cued restore FILE`; \
+    without one, move ledger.db and any ledger.db-wal and ledger.db-shm to a safe place, and cued starts afresh";
 
 pub fn damaged(finding: impl fmt::Display) -> Problem {
     Problem::failure(format!("the ledger is damaged: {finding}")).hint(RESTORE_HINT)
