@@ -3,6 +3,7 @@
 mod actions;
 mod alert;
 mod allocator;
+mod backup;
 mod cli;
 mod config;
 mod daemon;

@@ -74,6 +74,15 @@ groups:
           summary: "{{ $labels.export }} refuses what {{ $labels.site }} sends"
           description: These points are not sent again. `cued status` quotes the refusal.
 
+      # cued's own stale-backup warns much sooner.
+      - alert: CuedBackupOverdue
+        expr: cued_backup_age_seconds > cued_backup_interval_seconds + 86400
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "The last good backup of {{ $labels.site }} is {{ $value | humanizeDuration }} old"
+          description: "`cued status` says why no newer one is written."
+
       - alert: CuedAlertsUndelivered
         expr: cued_export_up{export=~"alertmanager|webhook"} == 0
         for: 10m

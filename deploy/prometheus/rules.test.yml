@@ -175,6 +175,24 @@ tests:
       - alertname: CuedExportDropping
         eval_time: 70m
 
+  - name: a backup that is over a day late
+    interval: 1m
+    input_series:
+      - { series: 'cued_backup_age_seconds{site="a"}', values: 172800x20 }
+      - { series: 'cued_backup_interval_seconds{site="a"}', values: 3600x20 }
+      - { series: 'cued_backup_age_seconds{site="weekly"}', values: 172800x20 }
+      - { series: 'cued_backup_interval_seconds{site="weekly"}', values: 604800x20 }
+    alert_rule_test:
+      - alertname: CuedBackupOverdue
+        eval_time: 10m
+      - alertname: CuedBackupOverdue
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { site: a, severity: critical }
+            exp_annotations:
+              summary: "The last good backup of a is 2d 0h 0m 0s old"
+              description: "`cued status` says why no newer one is written."
+
   - name: late polls, with le as Prometheus 2 and 3 store it
     interval: 1m
     input_series:

@@ -6,6 +6,7 @@
 pub mod close;
 mod context;
 pub mod record;
+pub mod restore;
 pub mod rewire;
 mod signature;
 pub mod withdraw;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::states::Finding;
+use crate::live::ExportHealth;
 use crate::live::month::MonthOutlook;
 use crate::live::snapshot::Snapshot;
 use cued_core::kpi::{Dccm, Figures};
@@ -106,7 +107,8 @@ pub fn stale_factors(snapshot: &Snapshot) -> Vec<Finding> {
 }
 
 pub fn lagging_exports(snapshot: &Snapshot) -> Vec<Finding> {
-    let lagging = snapshot.exports.iter().filter_map(|export| {
+    let exports = (snapshot.exports.iter()).filter(|export| export.backup_every.is_none());
+    let lagging = exports.filter_map(|export| {
         let (name, lag) = (export.name, export.lag(snapshot.at));
         let summary = match &export.error {
             Some(why) => format!("The export to {name} fails: {why}"),
@@ -116,6 +118,21 @@ pub fn lagging_exports(snapshot: &Snapshot) -> Vec<Finding> {
         Some(Finding::bad(Some(name), summary).since(export.behind_since))
     });
     lagging.collect()
+}
+
+/// A backup that fails, or that hangs until the last is two periods old.
+pub fn stale_backup(exports: &[ExportHealth], now: Time) -> Option<Finding> {
+    let (backups, every) = (exports.iter()).find_map(|own| Some((own, own.backup_every?)))?;
+    let age = backups.backup_age(now);
+    if backups.is_up() && age.is_some_and(|age| age <= every * 2) {
+        return None;
+    }
+    let mut summary = match age {
+        Some(age) => format!("The last good backup is {age} old"),
+        None => format!("There is no backup in {}", backups.destination),
+    };
+    summary.extend(backups.error.iter().map(|why| format!(": {why}")));
+    Some(Finding::bad(None, summary))
 }
 
 pub fn unwritten_ledger(snapshot: &Snapshot) -> Option<Finding> {
@@ -166,4 +183,29 @@ pub fn worse_class(year: &Dccm, worst: Option<usize>, earlier: Option<usize>) ->
         let summary = format!("The DCCM class is {class} ({cmp} kg/MWh), {against}");
         Finding::bad(None, summary)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_backup_is_stale_when_there_is_none_when_it_fails_and_after_two_periods() {
+        let now = Time(0) + Millis::DAY;
+        for (minutes_old, error, is_stale) in [
+            (Some(120), None, false),
+            (Some(121), None, true),
+            (Some(1), Some("no space".to_owned()), true),
+            (None, None, true),
+        ] {
+            let backups = ExportHealth {
+                backup_every: Some(Millis::HOUR),
+                last_success: minutes_old.map(|minutes| now - Millis::MINUTE * minutes),
+                error,
+                ..ExportHealth::default()
+            };
+            assert_eq!(stale_backup(&[backups], now).is_some(), is_stale);
+        }
+        assert!(stale_backup(&[ExportHealth::default()], now).is_none());
+    }
 }

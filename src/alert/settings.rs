@@ -25,7 +25,9 @@ impl AlertRule {
             }
             AlertKind::BadData => (30, Severity::Warning),
             AlertKind::SilentMeter | AlertKind::StoppedCounter => (10, Severity::Warning),
-            AlertKind::StaleFactor | AlertKind::ExportLag => (15, Severity::Warning),
+            AlertKind::StaleFactor | AlertKind::ExportLag | AlertKind::StaleBackup => {
+                (15, Severity::Warning)
+            }
             AlertKind::LowDisk | AlertKind::Ledger => (1, Severity::Critical),
         };
         Self {

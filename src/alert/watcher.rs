@@ -159,6 +159,7 @@ impl AlertWatcher {
             }
             AlertKind::StaleFactor => return Some(checks::stale_factors(snapshot)),
             AlertKind::ExportLag => return Some(checks::lagging_exports(snapshot)),
+            AlertKind::StaleBackup => checks::stale_backup(&snapshot.exports, snapshot.at),
             AlertKind::IcueTarget => drift::over_target(recent?, &settings.drift, names),
             AlertKind::BadData => drift::bad_data(recent?, hold),
             AlertKind::DccmClass => {

@@ -6,6 +6,7 @@ use super::common::{SiteArgs, print};
 use super::protected::ProtectedFiles;
 use super::verify::contents;
 use crate::actions::existing_ledger;
+use crate::config::Config;
 use cued_core::problem::Result;
 
 #[derive(clap::Args)]
@@ -20,7 +21,11 @@ pub struct Args {
 pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
     let config = site.load()?;
     ProtectedFiles::of(&config).refuse(&args.file)?;
-    let verdict = existing_ledger(&config.data_dir)?.backup(&args.file, args.force)?;
+    let (ledger, copy) = (
+        existing_ledger(&config.data_dir)?,
+        Config::copy_of(&site.config)?,
+    );
+    let verdict = copy.back_up(&ledger, &args.file, (args.force, false))?;
     let (file, contents) = (args.file.display(), contents(&verdict));
     print(format!("Wrote and checked {file}: {contents}.\n"))
 }

@@ -21,13 +21,16 @@ mod probe;
 mod profiles;
 mod protected;
 mod record;
+mod refill;
 mod report;
+mod restore;
 mod review;
 mod rewire;
 mod run;
 mod status;
 mod verify;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -72,7 +75,13 @@ enum Command {
     /// Enter, list or void what no meter sees
     Record(record::Args),
     /// Report on a month, a year or any span
-    Report(report::Args),
+    Report {
+        /// Report from this backup alone, with the config that it holds
+        #[arg(long, value_name = "FILE")]
+        backup: Option<PathBuf>,
+        #[command(flatten)]
+        args: report::Args,
+    },
     /// Show what holds a month or year back from being closed, with remedies
     Review(review::Args),
     /// Freeze a month's or year's figures, with all that they rest on
@@ -87,8 +96,12 @@ enum Command {
     Log(log::Args),
     /// Check the ledger, and replay each closed month
     Verify(verify::Args),
-    /// Copy the ledger, also while the daemon runs
+    /// Copy the ledger and the config, also while the daemon runs
     Backup(backup::Args),
+    /// Put a backup in the ledger's place, and keep the old ledger
+    Restore(restore::Args),
+    /// Have the daemon send InfluxDB all history again
+    Refill,
     /// Print a shell's completion script
     Completions(completions::Args),
     /// Write the man pages
@@ -118,7 +131,10 @@ fn execute(Cli { site, command, .. }: Cli) -> Result<()> {
         Command::Factors(args) => factors::run(args),
         Command::Import(args) => import::run(&site, args),
         Command::Record(args) => record::run(&site, args),
-        Command::Report(args) => report::run(&site, args),
+        Command::Report { backup, args } => match backup {
+            Some(backup) => restore::on_backup(&backup, |site| report::run(site, args)),
+            None => report::run(&site, args),
+        },
         Command::Review(args) => review::run(&site, &args),
         Command::Close(args) => close::run(&site, args),
         Command::Group(args) => group::run(&site, &args),
@@ -127,6 +143,8 @@ fn execute(Cli { site, command, .. }: Cli) -> Result<()> {
         Command::Log(args) => log::run(&site, &args),
         Command::Verify(args) => verify::run(&site, args),
         Command::Backup(args) => backup::run(&site, args),
+        Command::Restore(args) => restore::run(&site, args),
+        Command::Refill => refill::run(&site),
         Command::Completions(args) => completions::run(&args, Cli::command()),
         Command::ManPages(args) => man_pages::run(&site, &args, Cli::command()),
     }

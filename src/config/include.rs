@@ -14,7 +14,7 @@ use cued_parse::{file, limits};
 #[rustfmt::skip]
 const SECTIONS: &[&str] = &[
     "site", "http", "poll", "dccm", "factor", "source", "contract", "reuse", "storage",
-    "refrigerant", "tenant", "connection", "meter", "sensor", "export", "rollup", "alert",
+    "refrigerant", "tenant", "connection", "meter", "sensor", "export", "rollup", "backup", "alert",
     "maintenance", "facility", "embodied", "allocation", "machine", "service", "budget", "design",
     "zero_carbon", "eu_eed", "l1450", "esrs_e1", "include",
 ];
@@ -46,6 +46,8 @@ fn includes(file: &mut Table) -> Result<Vec<Include>> {
 struct Include {
     pattern: Placed<PathBuf>,
     options: list::ListOptions,
+    /// The file's texts are read like a list's cells, as numbers where a key takes one.
+    cells: bool,
 }
 
 impl FromNode for Include {
@@ -54,11 +56,13 @@ impl FromNode for Include {
             return Ok(Self {
                 pattern: node.read()?,
                 options: list::ListOptions::default(),
+                cells: false,
             });
         };
         let include = Self {
             pattern: table.required("file", "\"meters.csv\"")?,
             options: list::ListOptions::read(&mut table)?,
+            cells: table.optional("cells")?.unwrap_or(false),
         };
         table.finish().map(|()| include)
     }
@@ -110,6 +114,9 @@ impl IncludeReader<'_> {
             }
             let mut table = Table::parse_within(&file::text(&path)?, &path, &mut self.budget)?;
             let further = includes(&mut table)?;
+            if include.cells {
+                table.nodes_mut().for_each(|(_, node)| to_cells(node));
+            }
             root.merge(table);
             for include in further {
                 self.add(&include, root, depth + 1)?;
@@ -137,6 +144,15 @@ impl IncludeReader<'_> {
                 .hint("check that this is the right file; run one daemon for each site or hall"));
         }
         Ok(())
+    }
+}
+
+fn to_cells(node: &mut Node) {
+    match &mut node.value {
+        Value::Text(text) => node.value = Value::Cell(std::mem::take(text)),
+        Value::List(items) => items.iter_mut().for_each(to_cells),
+        Value::Table(table) => table.nodes_mut().for_each(|(_, node)| to_cells(node)),
+        _ => {}
     }
 }
 

@@ -5,6 +5,7 @@
 
 pub mod builtin;
 mod check;
+mod copy;
 pub mod device;
 mod files;
 mod include;
@@ -47,6 +48,7 @@ pub struct Config {
     pub rules: BTreeMap<String, MeterRules>,
     pub exports: crate::export::ExportSettings,
     pub rollups: Option<crate::rollup::RollupSettings>,
+    pub backups: Option<crate::backup::BackupSettings>,
     pub alerts: crate::alert::AlertSettings,
     /// By the name of their factor.
     pub feeds: BTreeMap<String, feeds::FeedSpec>,
@@ -62,6 +64,12 @@ impl Config {
             return Err(file::no_config(path));
         }
         Self::parse(&file::text(path)?, path)
+    }
+
+    /// The config at this path as a backup holds it.
+    pub fn copy_of(path: &Path) -> Result<crate::backup::ConfigCopy> {
+        let (mut root, _) = include::read(&file::text(path)?, path, &mut Vec::new())?;
+        copy::of(&mut root)
     }
 
     /// For an action that the user of this process takes now.
@@ -80,6 +88,7 @@ impl Config {
         let (mut root, mut files) = include::read(text, path, &mut warnings)?;
         let root = &mut root;
         files.extend(files::named(root));
+        let copy = root.has("backup").then(|| copy::of(root)).transpose()?;
 
         let site = site::read(root, &mut warnings)?;
         let (listen, access) = http::read(root, &mut warnings)?;
@@ -108,6 +117,8 @@ impl Config {
         let sensors = sensor::read(root, meters, &mut devices)?;
         let exports = crate::export::ExportSettings::parse(root.section("export")?)?;
         let rollups = section::rollup::read(root, &site.data_dir)?;
+        let backups = copy.map(|copy| section::backup::read(root.section("backup")?, copy));
+        let backups = backups.transpose()?;
         let names = meters.iter().map(|(meter, _)| meter.name.as_str());
         let names = names.chain(sensors.iter().map(|(sensor, _)| sensor.name.as_str()));
         let alerts = section::alert::read(root, &site.calendar, &Vec::from_iter(names))?;
@@ -155,6 +166,7 @@ impl Config {
             feeds: known.factors.map(|entry| entry.feed.clone()),
             exports,
             rollups,
+            backups,
             alerts,
             files,
             warnings,

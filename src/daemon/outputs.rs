@@ -9,6 +9,7 @@ use tokio::sync::watch;
 use super::snapshot_builder::{SnapshotBuilder, SnapshotSources};
 use super::tasks::Tasks;
 use crate::alert::{AlertWatcher, Notifier};
+use crate::backup::BackupTask;
 use crate::config::Config;
 use crate::feeds;
 use crate::live::alert::AlertSnapshot;
@@ -54,6 +55,7 @@ pub fn start(
         alerts: sources.alerts.clone(),
     };
     start_exports(&mut tasks, config, &shared);
+    start_backups(&mut tasks, config, &shared);
     start_feeds(&mut tasks, config, &shared);
     start_alerts(&mut tasks, config, &shared);
     // Last, so that the first snapshot lists the others.
@@ -69,13 +71,15 @@ pub fn start(
 }
 
 fn start_exports(tasks: &mut Tasks, config: &Config, shared: &Shared) {
+    // Without rollups, no export has to wait for them.
+    let rolled_up = watch::Sender::new(config.rollups.as_ref().map_or(i64::MAX, |_| -1));
     for target in config.exports.0.clone() {
-        let shared = shared.clone();
+        let (shared, rolled_up) = (shared.clone(), rolled_up.subscribe());
         tasks.spawn_blocking(target.name(), move |part| {
             let export = target.prepare(&shared.site, &shared.data_dir)?;
             part.show_export(export.progress.health());
-            let snapshots = shared.snapshots.subscribe();
-            Ok(move |stop| export.run(snapshots, stop))
+            let (snapshots, rolled_up) = (shared.snapshots.subscribe(), rolled_up.clone());
+            Ok(move |stop| export.run(snapshots, rolled_up, stop))
         });
     }
     if let Some(settings) = config.rollups.clone() {
@@ -83,8 +87,19 @@ fn start_exports(tasks: &mut Tasks, config: &Config, shared: &Shared) {
         tasks.spawn_blocking("rollup", move |part| {
             let rollups = RollupTask::new(settings.clone(), shared.site.clone(), &shared.data_dir);
             part.show_export(rollups.health());
-            let snapshots = shared.snapshots.subscribe();
-            Ok(move |stop| rollups.run(snapshots, stop))
+            let (snapshots, rolled_up) = (shared.snapshots.subscribe(), rolled_up.clone());
+            Ok(move |stop| rollups.run(snapshots, rolled_up, stop))
+        });
+    }
+}
+
+fn start_backups(tasks: &mut Tasks, config: &Config, shared: &Shared) {
+    if let Some(settings) = config.backups.clone() {
+        let shared = shared.clone();
+        tasks.spawn_blocking("backup", move |part| {
+            let backups = BackupTask::new(settings.clone(), &shared.site.name, &shared.data_dir);
+            part.show_export(backups.health());
+            Ok(move |stop| backups.run(stop))
         });
     }
 }

@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::live::progress::ExportProgress;
-use cued_core::problem::Result;
+use cued_core::problem::{Problem, Result};
 use cued_core::site::Site;
 use cued_ledger::Ledger;
 use cued_net::server::PushClient;
@@ -36,6 +36,8 @@ impl ExportKind {
 pub struct Export {
     pub(super) kind: ExportKind,
     pub(super) client: PushClient,
+    /// Whether a point that is sent again replaces the first. None if the server is to be asked.
+    pub(super) overwrites: Option<bool>,
     pub progress: ExportProgress,
     pub(super) site: Arc<Site>,
     pub(super) data_dir: PathBuf,
@@ -46,7 +48,7 @@ impl Export {
         format!("export.{}", self.kind.name())
     }
 
-    fn destination(&self) -> String {
+    pub(super) fn destination(&self) -> String {
         let server = &self.client.server;
         let from = server.from.map(|date| date.to_string()).unwrap_or_default();
         format!("{} {from} {}", server.url, self.site.name)
@@ -59,12 +61,12 @@ impl Export {
         Ok(ours.map(|(_, position)| position))
     }
 
-    pub(super) fn save_bookmark(&self, ledger: &Ledger, position: &impl Serialize) {
+    /// Returns whether it was saved.
+    pub(super) fn save_bookmark(&self, ledger: &Ledger, position: &impl Serialize) -> bool {
         let key = self.bookmark_key();
-        if let Ok(stored) = serde_json::to_vec(&(self.destination(), position))
-            && let Err(problem) = ledger.set_state(&key, &stored)
-        {
-            tracing::debug!("cannot save {key}: {}", problem.message());
-        }
+        let stored = serde_json::to_vec(&(self.destination(), position)).map_err(Problem::failure);
+        let saved = stored.and_then(|stored| ledger.set_state(&key, &stored));
+        (saved.inspect_err(|problem| tracing::debug!("cannot save {key}: {}", problem.message())))
+            .is_ok()
     }
 }

@@ -19,12 +19,13 @@ pub enum AlertKind {
     StoppedCounter,
     StaleFactor,
     ExportLag,
+    StaleBackup,
     LowDisk,
     Ledger,
 }
 
 impl AlertKind {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::IcueDrift,
         Self::IcueTarget,
         Self::BadData,
@@ -34,6 +35,7 @@ impl AlertKind {
         Self::StoppedCounter,
         Self::StaleFactor,
         Self::ExportLag,
+        Self::StaleBackup,
         Self::LowDisk,
         Self::Ledger,
     ];
@@ -50,6 +52,7 @@ impl AlertKind {
             Self::StoppedCounter => "stopped-counter",
             Self::StaleFactor => "stale-factor",
             Self::ExportLag => "export-lag",
+            Self::StaleBackup => "stale-backup",
             Self::LowDisk => "low-disk",
             Self::Ledger => "ledger",
         }

@@ -15,6 +15,10 @@ pub struct ExportHealth {
     pub behind_since: Option<Time>,
     /// The length of history that waits.
     pub backlog: Millis,
+    /// For a copy that follows the ledger's changes: the revision up to which it has them all.
+    pub revision: Option<i64>,
+    /// For backups: the time between two. `last_success` is when the last good one was begun.
+    pub backup_every: Option<Millis>,
     pub sent: u64,
     /// Points that the server refused for good.
     pub dropped: u64,
@@ -25,6 +29,12 @@ pub struct ExportHealth {
 impl ExportHealth {
     pub fn is_up(&self) -> bool {
         self.error.is_none()
+    }
+
+    /// None unless these are backups, and there is one.
+    pub fn backup_age(&self, now: Time) -> Option<Millis> {
+        let last = self.backup_every.and(self.last_success)?;
+        Some((now - last).max(Millis::ZERO))
     }
 
     pub fn lag(&self, now: Time) -> Millis {

@@ -2,6 +2,7 @@
 //! the health of its parts.
 
 pub mod alert;
+pub mod changes;
 pub mod collected;
 mod export;
 mod feed;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 use crate::live::ExportHealth;
-use cued_core::site::Millis;
+use cued_core::site::{Millis, Time};
 use cued_net::server::SendError;
 use cued_net::{Backoff, clock};
 
@@ -42,6 +42,20 @@ impl ExportProgress {
         self.health.send_modify(|health| {
             health.backlog = backlog.unwrap_or_default();
             health.behind_since = backlog.map(|_| health.behind_since.unwrap_or_else(clock::now));
+        });
+    }
+
+    /// Nothing waits, and the copy holds every change up to this revision of the ledger.
+    pub fn caught_up(&self, revision: i64) {
+        self.health.send_modify(|health| {
+            (health.backlog, health.behind_since) = (Millis::ZERO, None);
+            health.revision = Some(revision);
+        });
+    }
+
+    pub fn backed_up(&self, last: Option<Time>, every: Millis) {
+        self.health.send_modify(|health| {
+            (health.last_success, health.backup_every) = (last, Some(every));
         });
     }
 

@@ -2,7 +2,9 @@
 //!
 //! A rollup follows the ledger's revisions. It is written once the month's grace period is over,
 //! also if the daemon was not running then, and again whenever it would read differently.
+//! The files of a closed month are never written over.
 
+mod folder;
 mod month;
 mod schedule;
 mod task;

@@ -3,6 +3,7 @@
 use sha2::{Digest, Sha256};
 
 use super::RollupSettings;
+use super::folder::{ClosedFiles, MonthFolder, Note};
 use cued_core::kpi::Figures;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Millis, Site, Span, Time};
@@ -14,7 +15,8 @@ use cued_report::{OutputDocument, ReportKind, ReportSet};
 pub struct MonthReports {
     pub name: String,
     pub figures: Figures,
-    closed: bool,
+    /// The hash of its newest edition, if it is closed.
+    closed: Option<String>,
     /// Each with whether it is a restatement.
     documents: Vec<(ReportKind, bool, OutputDocument)>,
 }
@@ -41,7 +43,7 @@ impl MonthReports {
         Ok(Self {
             name: query.site.calendar.month_name(span.from),
             figures: reports.report.figures.clone(),
-            closed: closed.is_some(),
+            closed: closed.as_ref().map(|closed| closed.seal.hash.clone()),
             documents,
         })
     }
@@ -56,42 +58,97 @@ impl MonthReports {
         Ok(cued_core::text::hex(&hash.finalize()[..16]))
     }
 
-    /// `earlier` is what this replaces.
+    /// `earlier` is what the ledger has of this month. `note` has the origin and the digest.
     pub fn write(
         self,
         (site, settings): (&Site, &RollupSettings),
+        note: Note,
         earlier: Option<&Rollup>,
         now: Time,
     ) -> Result<Rollup> {
-        let (folder, mut files) = (&settings.folder, Vec::new());
-        if !settings.formats.is_empty() {
-            let month_folder = folder.join(&self.name);
-            std::fs::create_dir_all(&month_folder).map_err(|error| {
-                Problem::failure(format!("cannot create {}: {error}", month_folder.display()))
-            })?;
-        }
-        for (kind, restated, document) in &self.documents {
-            for &format in &settings.formats {
-                let name = cued_report::file_name(&site.name, &self.name, kind, *restated, format);
-                let (file, bytes) = (format!("{}/{name}", self.name), document.render(format)?);
-                cued_report::save(&folder.join(&file), &bytes)?;
-                files.push(file);
-            }
-        }
-        // A restatement that no longer holds would mislead. Any other file is the user's to keep.
-        for file in earlier.iter().flat_map(|earlier| &earlier.files) {
-            if file.contains(".restated.") && !files.contains(file) {
-                // It may have been moved already.
-                let _ = std::fs::remove_file(folder.join(file));
-            }
-        }
+        let files = if settings.formats.is_empty() {
+            Vec::new()
+        } else {
+            self.write_files(site, settings, note, earlier)?
+        };
         Ok(Rollup {
             written: site.calendar.format(now.floor(Millis::SECOND)),
             restated: self.documents.iter().any(|(_, restated, _)| *restated),
+            files: Vec::from_iter(files.iter().map(|file| format!("{}/{file}", self.name))),
             month: self.name,
-            closed: self.closed,
+            closed: self.closed.is_some(),
             figures: self.figures,
-            files,
         })
+    }
+
+    fn write_files(
+        &self,
+        site: &Site,
+        settings: &RollupSettings,
+        mut note: Note,
+        earlier: Option<&Rollup>,
+    ) -> Result<Vec<String>> {
+        let folder = MonthFolder::new(&settings.folder, &site.name, &self.name);
+        let before = folder.note().unwrap_or_else(|| {
+            let files = earlier.iter().flat_map(|earlier| &earlier.files);
+            let names = files.filter_map(|file| Some(file.split_once('/')?.1.to_owned()));
+            Note {
+                passing: names.filter(|name| name.contains(".restated.")).collect(),
+                closed: folder.closed_without_note(),
+                ..Note::default()
+            }
+        });
+        note.closed = before.closed;
+        if let Some(hash) = &self.closed {
+            if let Some(superseded) = note.closed.take_if(|closed| closed.hash != *hash) {
+                folder.put_aside(&superseded)?;
+            }
+        } else if let Some(ClosedFiles { hash, .. }) = &note.closed {
+            tracing::warn!(
+                "{} was closed with the hash {hash}, and the ledger lacks that closing: \
+                 its files stay, and today's figures are beside them as ….open.…",
+                self.name
+            );
+        }
+        let is_reopened = self.closed.is_none() && note.closed.is_some();
+        let kept = note.closed.as_ref().map(|closed| closed.files.clone());
+
+        let (mut files, mut lasting) = (Vec::new(), kept.clone().unwrap_or_default());
+        for (kind, restated, document) in &self.documents {
+            for &format in &settings.formats {
+                let mut name =
+                    cued_report::file_name(&site.name, &self.name, kind, *restated, format);
+                if is_reopened {
+                    name.insert_str(name.len() - format.extension().len(), "open.");
+                }
+                // A tenant may vanish from an open month.
+                let may_vanish = self.closed.is_none() && matches!(kind, ReportKind::Tenant(_));
+                if *restated || is_reopened || may_vanish {
+                    note.passing.push(name.clone());
+                } else if !lasting.contains(&name) {
+                    lasting.push(name.clone());
+                }
+                files.push((name, document, format));
+            }
+        }
+        // They would mislead. Any other file is the user's to keep.
+        let outdated = (before.passing.iter()).filter(|name| !note.passing.contains(name));
+        outdated.for_each(|name| folder.remove(name));
+
+        let digest = std::mem::take(&mut note.digest);
+        folder.save_note(&note)?;
+        for (name, document, format) in &files {
+            let is_final =
+                kept.iter().flatten().any(|own| own == name) && !note.passing.contains(name);
+            if !(is_final && folder.has(name)) {
+                folder.save(name, &document.render(*format)?)?;
+            }
+        }
+        if let Some(hash) = self.closed.clone() {
+            let files = lasting;
+            note.closed = Some(ClosedFiles { hash, files });
+        }
+        folder.save_note(&Note { digest, ..note })?;
+        Ok(files.into_iter().map(|(name, ..)| name).collect())
     }
 }

@@ -1,42 +1,36 @@
 //! Which months are due, and what makes a rollup out of date. Time is an argument.
 
+use crate::live::changes::is_routine;
 use cued_core::site::{Calendar, Millis, Span, Time};
-use cued_ledger::ChangeKind;
+use cued_ledger::Change;
 
-/// By then, the readings that a month's estimates lean on are in.
-const SETTLE_DELAY: Millis = Millis(2 * Millis::DAY.0);
-/// A year's certificates are matched anew as that year goes on.
-const CERTIFICATE_MATCHING: Millis = Millis(366 * Millis::DAY.0);
+/// For so long, new readings can move a month through a certificate, a tank or a gap.
+const FOLLOWED_DAILY: Millis = Millis(368 * Millis::DAY.0);
 
-/// The months with data whose grace period is over, or that are closed; oldest first.
+/// The months of a span whose grace period is over, or that need none; oldest first.
 pub fn due(
     calendar: &Calendar,
     data: Span,
     (now, grace): (Time, Millis),
-    closed: &[String],
+    without_grace: &[String],
 ) -> Vec<Span> {
-    let is_due =
-        |month: &Span| month.to + grace <= now || closed.contains(&calendar.month_name(month.from));
+    let is_due = |month: &Span| {
+        month.to + grace <= now || without_grace.contains(&calendar.month_name(month.from))
+    };
     calendar.months(data).filter(is_due).collect()
 }
 
-/// It changes when the month has settled, and then once a month for a year.
-pub fn age(calendar: &Calendar, month: Span, now: Time) -> usize {
-    let since = Span::new(
-        month.to,
-        (now - SETTLE_DELAY).min(month.to + CERTIFICATE_MATCHING),
-    );
-    calendar.months(since).count()
+/// It changes each day for a year from the month's end, and then each 30 days.
+pub fn age(month: Span, now: Time) -> i64 {
+    let age = now - month.to;
+    let step = if age <= FOLLOWED_DAILY { 1 } else { 30 };
+    age.0 / Millis::DAY.0 / step * step
 }
 
-/// Whether a change in the ledger can show in a month's report, which also looks a year back.
-pub fn touches(calendar: &Calendar, month: Span, kind: ChangeKind, changed: Span) -> bool {
-    let from = calendar.year_before(month.from);
-    changed.overlaps(match kind {
-        // These come every few seconds, and what they do to earlier months waits for `age`.
-        ChangeKind::Live | ChangeKind::Factor => Span::new(from, month.to),
-        _ => Span::new(from - SETTLE_DELAY, month.to + CERTIFICATE_MATCHING),
-    })
+/// Whether a change calls for comparing a month at once. Its report also looks a year back.
+pub fn touches(calendar: &Calendar, month: Span, change: &Change, now: Time) -> bool {
+    let own = Span::new(calendar.year_before(month.from), month.to);
+    !is_routine(change, now) || change.span.overlaps(own)
 }
 
 #[cfg(test)]
@@ -44,6 +38,7 @@ mod tests {
     use jiff::tz::TimeZone;
 
     use super::*;
+    use cued_ledger::ChangeKind;
 
     fn berlin() -> Calendar {
         Calendar::new(TimeZone::get("Europe/Berlin").unwrap())
@@ -73,28 +68,31 @@ mod tests {
     }
 
     #[test]
-    fn a_rollup_is_renewed_when_it_has_settled_then_monthly_and_after_a_year_no_more() {
+    fn a_rollup_is_compared_daily_for_a_year_and_then_every_30_days() {
         let march = Span::new(at("2025-03-01"), at("2025-04-01"));
-        let age = |now| age(&berlin(), march, at(now));
-        let ages = ["2025-04-02", "2025-04-04", "2025-04-30", "2025-05-04"].map(age);
-        assert_eq!(ages, [0, 1, 1, 2]);
-        assert_eq!(age("2026-06-01"), age("2036-06-01"));
+        let comparisons = |days: std::ops::Range<i64>| {
+            let age = |day: i64| age(march, march.to + Millis::DAY * day);
+            days.filter(|day| age(*day) != age(day - 1)).count()
+        };
+        assert_eq!((comparisons(1..366), comparisons(400..700)), (365, 10));
     }
 
     #[test]
-    fn today_s_readings_leave_a_rollup_alone_and_late_ones_do_not() {
+    fn today_s_readings_leave_a_rollup_alone_and_late_ones_and_any_edit_do_not() {
         let march = Span::new(at("2025-03-01"), at("2025-04-01"));
         let touches = |kind, from| {
-            touches(
-                &berlin(),
-                march,
+            let (revision, span) = (1, Span::starting(at(from), Millis::HOUR));
+            let change = Change {
+                revision,
                 kind,
-                Span::starting(at(from), Millis::HOUR),
-            )
+                span,
+            };
+            touches(&berlin(), march, &change, at("2025-04-02"))
         };
         assert!(!touches(ChangeKind::Live, "2025-04-01"));
+        assert!(!touches(ChangeKind::Factor, "2025-04-01"));
         assert!(touches(ChangeKind::Live, "2025-03-31T23:00"));
-        assert!(touches(ChangeKind::Import, "2024-03-05"));
-        assert!(!touches(ChangeKind::Import, "2023-03-05"));
+        assert!(touches(ChangeKind::Factor, "2020-03-05"));
+        assert!(touches(ChangeKind::Import, "2020-03-05"));
     }
 }

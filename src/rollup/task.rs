@@ -7,15 +7,17 @@ use std::time::Instant;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
+use super::folder::{MonthFolder, Note};
 use super::month::MonthReports;
 use super::{RollupSettings, schedule};
 use crate::actions::Context;
 use crate::actions::close::{self, CloseRequest};
+use crate::live::changes::{data_span, is_routine};
 use crate::live::progress::ExportProgress;
 use crate::live::snapshot::Snapshots;
 use crate::live::{ExportHealth, read_ledger};
 use cued_core::problem::{Problem, Result};
-use cued_core::site::{Site, Span, Time};
+use cued_core::site::{Millis, Site, Span, Time};
 use cued_ledger::Ledger;
 use cued_net::clock;
 use cued_query::QueryEngine;
@@ -31,13 +33,18 @@ pub struct RollupTask {
     progress: ExportProgress,
     /// Of the config and the version of cued.
     config_hash: u32,
+    /// That of the ledger, and the revision that the last round saw.
+    origin: String,
+    revision: Option<i64>,
+    /// It holds all data, and every month that has a rollup.
+    reach: Option<Span>,
 }
 
 /// A month to be computed, and the stamp that it will get.
 struct DueMonth {
     span: Span,
     circumstances: u32,
-    is_closed: bool,
+    may_be_closed: bool,
 }
 
 impl RollupTask {
@@ -46,8 +53,14 @@ impl RollupTask {
         let declared = serde_json::json!([site.declared, site.dccm, site.min_coverage]);
         let (version, zone) = (env!("CARGO_PKG_VERSION"), site.calendar.zone().iana_name());
         let all = format!("{version} {} {zone:?} {declared} {settings:?}", site.name);
+        let progress = ExportProgress::new("rollup", settings.folder.display().to_string());
+        // It has yet to find out whether anything waits.
+        progress.waiting(Some(Millis::INTERVAL));
         Self {
-            progress: ExportProgress::new("rollup", settings.folder.display().to_string()),
+            progress,
+            origin: String::new(),
+            revision: None,
+            reach: None,
             data_dir: data_dir.to_owned(),
             config_hash: crc32fast::hash(all.as_bytes()),
             site,
@@ -59,15 +72,29 @@ impl RollupTask {
         self.progress.health()
     }
 
-    /// Reads the ledger, so it needs a thread of its own.
-    pub async fn run(mut self, mut snapshots: Snapshots, stop: CancellationToken) -> Result<()> {
+    /// Reads the ledger, so it needs a thread of its own. It tells `rolled_up` each revision that all
+    /// rollups have reached.
+    pub async fn run(
+        mut self,
+        mut snapshots: Snapshots,
+        rolled_up: watch::Sender<i64>,
+        stop: CancellationToken,
+    ) -> Result<()> {
         let ledger = read_ledger(&self.data_dir)?;
         let mut index = self.load_index(&ledger)?;
         loop {
-            // The live figures come first: there is no extent until they have been computed.
-            let data = snapshots.borrow_and_update().extent();
+            let snapshot = snapshots.borrow_and_update().clone();
             let began = Instant::now();
-            let updated = data.map(|data| self.update_all(&ledger, &mut index, data, &stop));
+            self.extend_reach(snapshot.extent());
+            // The live figures come first.
+            let updated =
+                (snapshot.derived.is_ok()).then(|| self.update_all(&ledger, &mut index, &stop));
+            drop(snapshot);
+            if let Some(Ok(Some(revision))) = updated {
+                self.progress.caught_up(revision);
+                self.progress.recovered();
+                rolled_up.send_replace(revision);
+            }
             let pause = match updated {
                 Some(Err(problem)) => self.progress.failed(problem.into()),
                 // A meter that sends a backlog for hours must not keep a core busy.
@@ -85,27 +112,59 @@ impl RollupTask {
         }
     }
 
-    /// What earlier runs did, less the months whose files are gone.
-    fn load_index(&self, ledger: &Ledger) -> Result<RollupIndex> {
-        let view = ledger.view()?;
+    /// What earlier runs did, less the months whose files are gone or are not the ledger's, and with
+    /// those that have files which a restored ledger does not know of.
+    fn load_index(&mut self, ledger: &Ledger) -> Result<RollupIndex> {
+        let (view, folder) = (ledger.view()?, &self.settings.folder);
+        self.origin = view.origin()?;
         let mut index = stored::index(&view)?;
-        for (month, stamp) in index.iter_mut().filter(|(_, stamp)| stamp.digest.is_some()) {
-            let exists = |file: &String| self.settings.folder.join(file).exists();
-            if !Rollup::read(&view, month)?.is_some_and(|rollup| rollup.files.iter().all(exists)) {
-                (stamp.circumstances, stamp.digest) = (0, Some(String::new()));
+        let note = |month: &str| MonthFolder::new(folder, &self.site.name, month).note();
+        let mut outdated = Vec::new();
+        for (month, stamp) in index.iter().filter(|(_, stamp)| stamp.digest.is_some()) {
+            let exists = |file: &String| folder.join(file).exists();
+            let is_noted = self.settings.formats.is_empty()
+                || note(month).map(|note| note.digest) == stamp.digest;
+            let rollup = Rollup::read(&view, month)?;
+            if !(is_noted && rollup.is_some_and(|rollup| rollup.files.iter().all(exists))) {
+                outdated.push(month.clone());
             }
+        }
+        let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+        for month in entries.filter_map(|entry| entry.file_name().into_string().ok()) {
+            // A ledger that was started afresh leaves the months of the one before alone.
+            if index.get(&month).is_none_or(|stamp| stamp.digest.is_none())
+                && note(&month).is_some_and(|note| note.origin == self.origin)
+            {
+                outdated.push(month);
+            }
+        }
+        for month in outdated {
+            let stamp = RollupStamp {
+                revision: view.revision()?,
+                circumstances: 0,
+                digest: Some(String::new()),
+            };
+            index.insert(month, stamp);
+        }
+        for month in index.keys() {
+            let start = self.site.calendar.parse(&format!("{month}-01"));
+            self.extend_reach(start.map(|start| Span::starting(start, Millis::INTERVAL)));
         }
         Ok(index)
     }
 
+    fn extend_reach(&mut self, span: Option<Span>) {
+        self.reach = self.reach.into_iter().chain(span).reduce(Span::hull);
+    }
+
+    /// Returns the revision that all have reached, unless it was stopped.
     fn update_all(
         &mut self,
         ledger: &Ledger,
         index: &mut RollupIndex,
-        data: Span,
         stop: &CancellationToken,
-    ) -> Result<()> {
-        let mut outdated = self.outdated(ledger, index, data, clock::now())?;
+    ) -> Result<Option<i64>> {
+        let mut outdated = self.outdated(ledger, index, clock::now())?;
         // Its caches go with it at the end of this call.
         let mut engine = QueryEngine::new(self.site.clone(), &self.data_dir);
         let (mut failure, mut written) = (None, Vec::new());
@@ -128,34 +187,47 @@ impl RollupTask {
                 tracing::info!("rolled up {count} months, from {first} to {last}, into {folder}");
             }
         }
-        if let Some(problem) = failure {
-            return Err(problem);
-        }
-        self.progress.waiting(None);
-        self.progress.recovered();
-        Ok(())
+        failure.map_or(Ok(self.revision.filter(|_| !stop.is_cancelled())), Err)
     }
 
     /// Oldest first. Months that no change has touched move on to the present revision.
     fn outdated(
-        &self,
+        &mut self,
         ledger: &Ledger,
         index: &mut RollupIndex,
-        data: Span,
         now: Time,
     ) -> Result<Vec<DueMonth>> {
-        let (view, calendar) = (ledger.view()?, &self.site.calendar);
+        let view = ledger.view()?;
         let (closed, revision) = (view.closed_months()?, view.revision()?);
+        // The snapshot may not have an import yet.
+        let since = self
+            .revision
+            .map(|seen| view.changes_since(seen))
+            .transpose()?;
+        if since.is_none_or(|changes| !changes.iter().all(|change| is_routine(change, now))) {
+            self.extend_reach(data_span(&view)?);
+        }
+        self.revision = Some(revision);
+        let (Some(reach), calendar) = (self.reach, &self.site.calendar) else {
+            return Ok(Vec::new());
+        };
         // No month is rolled up or closed by a clock that is in doubt.
         let now = view.time_gate()?.believed(now);
-        let due = schedule::due(calendar, data, (now, self.settings.grace), &closed);
+        let written = index.iter().filter(|(_, stamp)| stamp.digest.is_some());
+        let at_once = Vec::from_iter(
+            closed
+                .iter()
+                .chain(written.map(|(month, _)| month))
+                .cloned(),
+        );
+        let due = schedule::due(calendar, reach, (now, self.settings.grace), &at_once);
         let stamps = (due.iter()).filter_map(|span| index.get(&calendar.month_name(span.from)));
         let seen = stamps.map(|stamp| stamp.revision).min();
         let changes = view.changes_since(seen.unwrap_or(revision))?;
         let mut outdated = Vec::new();
         for span in due {
             let name = calendar.month_name(span.from);
-            let (is_closed, age) = (closed.contains(&name), schedule::age(calendar, span, now));
+            let (is_closed, age) = (closed.contains(&name), schedule::age(span, now));
             let all = format!("{} {is_closed} {age}", self.config_hash);
             let circumstances = crc32fast::hash(all.as_bytes());
             let is_current = |stamp: &&mut RollupStamp| {
@@ -163,15 +235,14 @@ impl RollupTask {
                     .iter()
                     .filter(|change| change.revision > stamp.revision);
                 stamp.circumstances == circumstances
-                    && !since
-                        .any(|change| schedule::touches(calendar, span, change.kind, change.span))
+                    && !since.any(|change| schedule::touches(calendar, span, change, now))
             };
             match index.get_mut(&name).filter(is_current) {
                 Some(stamp) => stamp.revision = revision,
                 None => outdated.push(DueMonth {
                     span,
                     circumstances,
-                    is_closed,
+                    may_be_closed: !is_closed && span.to + self.settings.grace <= now,
                 }),
             }
         }
@@ -188,7 +259,7 @@ impl RollupTask {
         stop: &CancellationToken,
     ) -> Result<Option<String>> {
         let now = clock::now();
-        if self.settings.close && !due_month.is_closed {
+        if self.settings.close && due_month.may_be_closed {
             self.close_if_complete(due_month.span, now)?;
         }
         // Read first, so that whatever comes meanwhile counts as a change.
@@ -206,10 +277,15 @@ impl RollupTask {
         let energy = &month.figures.energy_kwh;
         let has_data = energy.total.or(energy.it).is_some() || known.is_some();
         let digest = Some(month.digest(&self.settings)?).filter(|_| has_data);
-        let is_new = digest != known;
+        let earlier = Rollup::read(&ledger.view()?, &name)?;
+        let is_new = digest != known || (has_data && earlier.is_none());
         if is_new {
-            let earlier = Rollup::read(&ledger.view()?, &name)?;
-            let rollup = month.write((&self.site, &self.settings), earlier.as_ref(), now)?;
+            let note = Note {
+                origin: self.origin.clone(),
+                digest: digest.clone().unwrap_or_default(),
+                ..Note::default()
+            };
+            let rollup = month.write((&self.site, &self.settings), note, earlier.as_ref(), now)?;
             rollup.store(ledger)?;
             self.progress.sent(1);
         }

@@ -5,7 +5,7 @@ use std::error::Error;
 use std::io;
 use std::time::Duration;
 
-use reqwest::header::{ACCEPT, CONTENT_TYPE, HeaderName, RETRY_AFTER};
+use reqwest::header::{ACCEPT, AsHeaderName, CONTENT_TYPE, RETRY_AFTER};
 use reqwest::redirect::Policy;
 use reqwest::{ClientBuilder, IntoUrl};
 use serde::de::DeserializeOwned;
@@ -116,7 +116,7 @@ impl HttpResponse {
         content_type.is_some_and(|kind| kind.starts_with("text/html"))
     }
 
-    fn header(&self, name: HeaderName) -> Option<&str> {
+    pub fn header(&self, name: impl AsHeaderName) -> Option<&str> {
         self.0.headers().get(name)?.to_str().ok()
     }
 

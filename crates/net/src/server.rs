@@ -11,7 +11,7 @@ use reqwest::StatusCode;
 use reqwest::header::{self, HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
-use crate::http::{HttpClient, HttpError, HttpErrorKind, one_line, redact};
+use crate::http::{HttpClient, HttpError, HttpErrorKind, HttpResponse, one_line, redact};
 use crate::tls::Tls;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::Millis;
@@ -225,6 +225,16 @@ impl PushClient {
             why,
             retry_after,
         })
+    }
+
+    /// Asks the same server for JSON, with the same credentials. Any status is an answer.
+    pub async fn get(&self, url: Url) -> Result<HttpResponse, SendError> {
+        let mut request = self.http.get(url, "application/json", self.server.timeout);
+        if let Some(credentials) = self.headers.get(header::AUTHORIZATION) {
+            request = request.header(header::AUTHORIZATION, credentials.clone());
+        }
+        let response = self.http.send(request).await;
+        response.map_err(|error| self.unanswered(&error))
     }
 
     fn unanswered(&self, error: &HttpError) -> SendError {

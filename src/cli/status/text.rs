@@ -229,6 +229,10 @@ fn export(export: &ExportStatus) -> Vec<String> {
     let length = |seconds: f64| Millis((seconds * 1e3) as i64);
     let state = match (&export.error, &export.last_success) {
         (Some(_), _) => format!("FAILING for {}", length(export.lag_seconds)),
+        (None, None) if export.name == "backup" => "there is none so far".to_owned(),
+        (None, Some(time)) if export.name == "backup" => {
+            format!("up; the last good one is of {}", local(time))
+        }
         (None, None) => "nothing to send so far".to_owned(),
         (None, Some(_)) if length(export.backlog_seconds) > Millis::HOUR => {
             format!("catching up, {} to go", length(export.backlog_seconds))
@@ -238,6 +242,7 @@ fn export(export: &ExportStatus) -> Vec<String> {
     let (name, to) = (&export.name, &export.destination);
     let what = match name.as_str() {
         "rollup" => "month",
+        "backup" => "backup",
         "alertmanager" | "webhook" => "alert",
         _ => "point",
     };

@@ -2,6 +2,7 @@
 //! several sections is in `check`.
 
 pub mod alert;
+pub mod backup;
 pub mod contract;
 mod dated;
 pub mod dccm;

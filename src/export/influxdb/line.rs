@@ -4,38 +4,70 @@ use std::fmt::Write;
 
 use cued_core::site::Time;
 
-/// One point. Every number is a float, so that no field ever changes its type.
-pub struct Line {
-    text: String,
-    has_fields: bool,
+/// Every number is a float, so that no field ever changes its type.
+#[derive(Debug, Clone)]
+pub struct Point {
+    /// As [`series`] gives it.
+    pub series: String,
+    pub fields: Vec<(&'static str, f64)>,
+    pub time: Time,
 }
 
-impl Line {
-    pub fn new(measurement: &'static str, tags: &[(&'static str, &str)]) -> Self {
-        let mut text = measurement.to_owned();
-        for (key, value) in tags.iter().filter(|(_, value)| !value.is_empty()) {
-            text.extend([",", key, "="]);
-            push_tag(&mut text, value);
+/// A point as it is sent, with its line break.
+#[derive(Debug)]
+pub struct Line {
+    pub time: Time,
+    pub text: String,
+}
+
+/// A measurement with its tags, escaped.
+pub fn series(measurement: &'static str, tags: &[(&'static str, &str)]) -> String {
+    let mut text = measurement.to_owned();
+    for (key, value) in tags.iter().filter(|(_, value)| !value.is_empty()) {
+        text.extend([",", key, "="]);
+        push_tag(&mut text, value);
+    }
+    text
+}
+
+impl Point {
+    pub fn new(series: String, time: Time) -> Self {
+        let fields = Vec::new();
+        Self {
+            series,
+            fields,
+            time,
         }
-        let has_fields = false;
-        Self { text, has_fields }
     }
 
     /// Adds a field, if its value is known.
-    pub fn field(mut self, key: &str, value: impl Into<Option<f64>>) -> Self {
+    pub fn field(mut self, key: &'static str, value: impl Into<Option<f64>>) -> Self {
         if let Some(value) = value.into().filter(|value| value.is_finite()) {
-            let separator = if self.has_fields { ',' } else { ' ' };
             // Adding zero turns -0 into 0.
-            let _ = write!(self.text, "{separator}{key}={}", value + 0.0);
-            self.has_fields = true;
+            self.fields.push((key, value + 0.0));
         }
         self
     }
 
+    pub fn line(self) -> Option<Line> {
+        Line::new(self.series, self.fields, self.time)
+    }
+}
+
+impl Line {
     /// Stamped in seconds. None if it has no field.
-    pub fn at(mut self, time: Time) -> Option<String> {
-        let _ = writeln!(self.text, " {}", time.0.div_euclid(1_000));
-        self.has_fields.then_some(self.text)
+    pub fn new<'a>(
+        series: String,
+        fields: impl IntoIterator<Item = (&'a str, f64)>,
+        time: Time,
+    ) -> Option<Self> {
+        let (mut text, mut separator) = (series, ' ');
+        for (key, value) in fields {
+            let _ = write!(text, "{separator}{key}={value}");
+            separator = ',';
+        }
+        let _ = writeln!(text, " {}", time.0.div_euclid(1_000));
+        (separator == ',').then_some(Self { time, text })
     }
 }
 
@@ -66,9 +98,9 @@ mod tests {
             ("a\nb", "a\u{fffd}b"),
             ("\"機房\"", "\"機房\""),
         ] {
-            let line = Line::new("m", &[("meter", name), ("tenant", "")]).field("f", 1.5);
+            let line = Point::new(series("m", &[("meter", name), ("tenant", "")]), Time(2_000));
             let expected = format!("m,meter={written} f=1.5 2\n");
-            assert_eq!(line.at(Time(2_000)), Some(expected));
+            assert_eq!(line.field("f", 1.5).line().unwrap().text, expected);
         }
     }
 
@@ -76,10 +108,10 @@ mod tests {
     #[test]
     fn a_value_that_is_unknown_or_not_finite_is_left_out() {
         let line = || {
-            let line = Line::new("m", &[]).field("a", None);
+            let line = Point::new("m".into(), Time(0)).field("a", None);
             line.field("b", f64::NAN).field("c", f64::INFINITY)
         };
-        assert_eq!(line().at(Time(0)), None);
-        assert_eq!(line().field("d", -0.0).at(Time(0)).unwrap(), "m d=0 0\n");
+        assert!(line().line().is_none());
+        assert_eq!(line().field("d", -0.0).line().unwrap().text, "m d=0 0\n");
     }
 }

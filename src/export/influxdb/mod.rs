@@ -1,122 +1,100 @@
 //! The InfluxDB export, for the 1.x and the v2 API.
 //!
-//! It follows the ledger's revisions and has no queue: it knows which times are still to be sent,
-//! and reads a bounded piece of them at a time, newest first. So an outage of any length is caught
-//! up, a correction is sent again, and a crash costs only points that are sent twice.
+//! It has no queue. It knows which times may have changed and what it has sent, reads a bounded piece
+//! of the ledger at a time, newest first, and sends what differs. So an outage of any length is
+//! caught up, every correction arrives, and a crash costs only points that are sent twice.
 
+mod comparer;
 mod line;
 mod outbox;
 mod pending;
 mod points;
+mod schedule;
+mod sent_day;
+mod sent_log;
 mod settings;
+mod store;
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 
-use self::outbox::Outbox;
-use self::pending::PendingSpans;
+use self::comparer::{Comparer, Piece};
+use self::outbox::{Horizon, Outbox};
+pub(super) use self::sent_log::request_refill;
 pub(super) use self::settings::server;
+use self::store::Store;
 use super::Export;
-use crate::live::read_ledger;
 use crate::live::snapshot::Snapshots;
 use cued_core::problem::Result;
-use cued_core::site::{Millis, Span, Time};
-use cued_ledger::{ChangeKind, Ledger};
+use cued_core::site::{Millis, Time};
 use cued_net::clock;
 use cued_net::server::SendError;
-use cued_query::QueryEngine;
-use cued_report::rollup::{self, Rollup};
 
-/// About how many points are held at once. A site with more meters holds one for each.
-const MAX_POINTS_PER_PIECE: usize = 20_000;
-/// A gap is estimated from the day on either side, so data changes figures that far away.
-const ESTIMATES_REACH: Millis = Millis::DAY;
-/// However slow the server, this many pieces of history are sent between two scans for changes.
-const MIN_PIECES_PER_SCAN: u32 = 4;
+/// However slow the server, history gets this many steps between two scans for changes.
+const MIN_STEPS_PER_SCAN: u32 = 16;
 /// Each save of the bookmark is a write to disk.
 const SAVE_INTERVAL: Duration = Duration::from_secs(30);
-
-/// Everything that changed up to `revision` has been sent, or lies in these spans.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-struct Cursor {
-    revision: i64,
-    meters: PendingSpans,
-    figures: PendingSpans,
-    /// The hour in which the figures of the past day were last sent again.
-    settled: Option<Time>,
-    /// The digest of each month's rollup, as it was sent.
-    #[serde(default)]
-    months: BTreeMap<String, String>,
-    /// The meters that the config lacks. A new one may get its history before a reload brings it.
-    #[serde(default)]
-    unwired: BTreeSet<String>,
-}
 
 struct InfluxExporter {
     export: Export,
     snapshots: Snapshots,
-    ledger: Ledger,
-    engine: QueryEngine,
-    cursor: Cursor,
-    outbox: Outbox,
-    /// What was taken from the cursor to fill the outbox.
-    in_flight: Option<(PointKind, Span)>,
-    /// The rollups that differ from what was sent, by month and digest.
-    months: Vec<(String, String)>,
-    /// The outbox holds the last of `months`.
-    month_in_flight: bool,
+    rolled_up: watch::Receiver<i64>,
+    comparer: Comparer,
+    store: Store,
+    horizon: Horizon,
+    sending: Option<Piece>,
+    live: Outbox,
     live_is_due: bool,
-    meter_count: usize,
+    /// The minute of the last live figures.
+    live_minute: Option<Time>,
+    /// At the last scan, the rollups lacked a change, and so may the months' points.
+    awaits_rollups: bool,
+    /// No history has arrived since the last refill began.
+    is_emptied: bool,
+    has_failed: bool,
     next_scan: Instant,
-    pieces_since_scan: u32,
-}
-
-#[derive(Clone, Copy)]
-enum PointKind {
-    Meters,
-    Figures,
-}
-
-impl Cursor {
-    fn pending_of(&mut self, kind: PointKind) -> &mut PendingSpans {
-        match kind {
-            PointKind::Meters => &mut self.meters,
-            PointKind::Figures => &mut self.figures,
-        }
-    }
+    steps_since_scan: u32,
 }
 
 pub(super) async fn run(
     export: Export,
     snapshots: Snapshots,
+    rolled_up: watch::Receiver<i64>,
     stop: CancellationToken,
 ) -> Result<()> {
-    let ledger = read_ledger(&export.data_dir)?;
+    let Some(comparer) = stop.run_until_cancelled(Comparer::open(&export)).await else {
+        return Ok(());
+    };
+    let comparer = comparer?;
     let mut exporter = InfluxExporter {
-        cursor: export.load_bookmark(&ledger)?.unwrap_or_default(),
-        engine: QueryEngine::new(export.site.clone(), &export.data_dir),
-        outbox: Outbox::default(),
-        in_flight: None,
-        months: Vec::new(),
-        month_in_flight: false,
+        store: Store::new(export.overwrites),
+        horizon: None,
+        sending: None,
+        live: Outbox::default(),
         live_is_due: false,
-        meter_count: 0,
+        live_minute: None,
+        awaits_rollups: true,
+        is_emptied: comparer.log.days.is_none(),
+        has_failed: false,
         next_scan: Instant::now(),
-        pieces_since_scan: 0,
+        steps_since_scan: MIN_STEPS_PER_SCAN,
+        comparer,
         export,
         snapshots,
-        ledger,
+        rolled_up,
     };
     let mut saved_at = Instant::now();
     loop {
         let stopped = (stop.run_until_cancelled(exporter.step_or_wait()).await).is_none();
+        if stopped && let Err(problem) = exporter.comparer.log.flush() {
+            tracing::debug!("export influxdb will send some points again: {problem}");
+        }
         if stopped || saved_at.elapsed() >= SAVE_INTERVAL {
             saved_at = Instant::now();
-            (exporter.export).save_bookmark(&exporter.ledger, &exporter.unsent());
+            (exporter.comparer).save_cursor(&exporter.export, exporter.sending.as_ref());
         }
         if stopped {
             return Ok(());
@@ -126,11 +104,23 @@ pub(super) async fn run(
 
 impl InfluxExporter {
     async fn step_or_wait(&mut self) {
-        match self.step().await {
+        let outcome = self.step().await;
+        self.has_failed = outcome.is_err();
+        self.steps_since_scan = match outcome {
+            Ok(true) => self.steps_since_scan.saturating_add(1),
+            _ => MIN_STEPS_PER_SCAN,
+        };
+        match outcome {
             Ok(true) => tokio::task::yield_now().await,
             Ok(false) => sleep_until(self.next_scan).await,
-            Err(error) => {
-                self.pieces_since_scan = MIN_PIECES_PER_SCAN;
+            Err(mut error) => {
+                if store::is_gone(&error)
+                    && !self.is_emptied
+                    && let Err(problem) = self.refill("the database has gone")
+                {
+                    error = problem.into();
+                }
+                self.show_backlog();
                 sleep(self.export.progress.failed(error)).await;
             }
         }
@@ -138,139 +128,89 @@ impl InfluxExporter {
 
     /// Returns whether there was anything to do.
     async fn step(&mut self) -> Result<bool, SendError> {
-        if Instant::now() >= self.next_scan
-            && (self.pieces_since_scan >= MIN_PIECES_PER_SCAN || self.backlog().is_none())
-        {
-            self.scan_changes(clock::now())?;
+        let now = clock::now();
+        if Instant::now() >= self.next_scan && self.steps_since_scan >= MIN_STEPS_PER_SCAN {
+            self.scan(now)?;
         }
-        self.export.progress.waiting(self.backlog());
-        if self.backlog().is_none() {
+        self.show_backlog();
+        // While a piece fails, nothing else may succeed and so hide the failure.
+        if !(self.has_failed && self.sending.is_some()) {
+            if self.store.is_check_due() {
+                let check = (self.store).check(&mut self.export, &mut self.comparer.log, now);
+                if check.await? {
+                    self.refill("the database has lost points")?;
+                }
+                return Ok(true);
+            }
+            self.prepare_live(now);
+            if !self.live.is_empty() {
+                (self.live.send_next(&mut self.export, &mut self.horizon)).await?;
+                return Ok(true);
+            }
+        }
+        let overwrites = self.store.overwrites();
+        if let Some(piece) = &mut self.sending {
+            (piece.outbox.send_next(&mut self.export, &mut self.horizon)).await?;
+        } else if self.comparer.has_work() {
+            self.sending = self
+                .comparer
+                .next_piece(&mut self.export, overwrites, now)?;
+        } else {
             return Ok(false);
         }
-        if self.outbox.is_empty() {
-            self.fill(clock::now())?;
-        }
-        let probe = points::probe(&self.export.site, clock::now());
-        let (client, progress) = (&self.export.client, &mut self.export.progress);
-        self.outbox.send_next(client, &probe, progress).await?;
-        if self.outbox.is_empty() {
-            (self.outbox, self.in_flight) = (Outbox::default(), None);
-            if std::mem::take(&mut self.month_in_flight) {
-                self.cursor.months.extend(self.months.pop());
-            }
+        if let Some(piece) = self.sending.take_if(|piece| piece.outbox.is_empty()) {
+            self.is_emptied &= !piece.has_points();
+            self.comparer.finish(piece, overwrites)?;
         }
         Ok(true)
     }
 
-    /// Learns what has changed in the ledger.
-    fn scan_changes(&mut self, now: Time) -> Result<()> {
-        let (server, calendar) = (&self.export.client.server, &self.export.site.calendar);
-        let view = self.ledger.view()?;
-        let (meters, changes) = (view.meters()?, view.changes_since(self.cursor.revision)?);
-        let from = server
-            .from
-            .map_or(Time::MIN, |date| calendar.start_of(date));
-        let extents = meters.iter().flat_map(|meter| meter.extent).flatten();
-        let data = extents.reduce(Span::hull).unwrap_or(Span::new(now, now));
-        let exported = data.within(Span::new(from, Time::MAX));
-
-        let cursor = &mut self.cursor;
-        for change in changes {
-            let (span, kind) = (change.span, change.kind);
-            if !matches!(kind, ChangeKind::Wiring | ChangeKind::Factor) {
-                cursor.meters.add(span.within(exported));
-            }
-            let reached = match kind {
-                ChangeKind::Import | ChangeKind::Record => span.widened(ESTIMATES_REACH),
-                _ => span,
-            };
-            cursor.figures.add(reached.within(exported));
-            cursor.revision = change.revision;
+    fn scan(&mut self, now: Time) -> Result<()> {
+        if self.comparer.log.is_refill_requested() {
+            self.refill("`cued refill` asked for it")?;
         }
-        let were_unwired = std::mem::take(&mut cursor.unwired);
-        for meter in &meters {
-            if !self.export.site.wiring.meters.contains_key(&meter.name) {
-                cursor.unwired.insert(meter.name.clone());
-            } else if were_unwired.contains(&meter.name) {
-                let extents = meter.extent.into_iter().flatten();
-                extents.for_each(|extent| cursor.meters.add(extent.within(exported)));
-            }
-        }
-        // Live data moves the estimates of the past day a little with every commit.
-        let hour = now.floor(Millis::HOUR);
-        if cursor.settled != Some(hour) {
-            let since = cursor.settled.map_or(hour, |settled| settled.min(hour));
-            let moved = Span::new(since - ESTIMATES_REACH * 2, now);
-            cursor.figures.add(moved.within(exported));
-            cursor.settled = Some(hour);
-        }
-        if !self.month_in_flight {
-            let is_unsent = |(month, digest): &(String, String)| {
-                let begins = calendar.parse(&format!("{month}-01"));
-                begins >= Some(from) && cursor.months.get(month) != Some(digest)
-            };
-            self.months = rollup::digests(&view)?.filter(is_unsent).collect();
-        }
-        self.meter_count = meters.len();
+        // Read first, so that the ledger has at least these rollups.
+        let rolled_up = *self.rolled_up.borrow();
+        self.comparer
+            .scan(&self.export, self.sending.as_ref(), now)?;
+        self.awaits_rollups = rolled_up < self.comparer.schedule.restated_at;
         self.live_is_due = true;
-        self.pieces_since_scan = 0;
-        self.next_scan = Instant::now() + Duration::from(server.interval);
+        self.steps_since_scan = 0;
+        self.next_scan = Instant::now() + Duration::from(self.export.client.server.interval);
         Ok(())
     }
 
-    /// Fills the outbox with the newest piece of what waits.
-    fn fill(&mut self, now: Time) -> Result<()> {
-        let site = &self.export.site;
-        if std::mem::take(&mut self.live_is_due) {
-            let snapshot = self.snapshots.borrow().clone();
-            self.outbox = Outbox::new(points::live(&snapshot, now));
-            return Ok(());
+    fn prepare_live(&mut self, now: Time) {
+        if !self.live.is_empty() || !std::mem::take(&mut self.live_is_due) {
+            return;
         }
-        if let Some((month, _)) = self.months.last() {
-            let rollup = Rollup::read(&self.ledger.view()?, month)?;
-            let lines = rollup.map(|rollup| points::month(site, &rollup));
-            self.outbox = Outbox::new(lines.unwrap_or_default());
-            self.month_in_flight = true;
-            return Ok(());
+        let lines = points::live(&self.snapshots.borrow().clone(), now);
+        let minute = lines.first().map(|line| line.time);
+        if self.store.overwrites() || minute != self.live_minute {
+            (self.live, self.live_minute) = (Outbox::new(lines), minute.or(self.live_minute));
         }
-        let wiring = &site.wiring;
-        // The loads are few, and not worth counting.
-        let per_figure = 16 + wiring.sources.len() + wiring.tenants.len();
-        let pieces = [
-            (PointKind::Figures, per_figure),
-            (PointKind::Meters, self.meter_count),
-        ];
-        let pieces = pieces.into_iter().filter_map(|(kind, per_interval)| {
-            let intervals = (MAX_POINTS_PER_PIECE / per_interval.max(1)).clamp(1, 7 * 96);
-            let longest = Millis::INTERVAL * intervals as i64;
-            Some((kind, self.cursor.pending_of(kind).newest(longest)?))
-        });
-        let Some((kind, span)) = pieces.max_by_key(|(_, span)| span.to) else {
-            return Ok(());
-        };
-        self.outbox = Outbox::new(match kind {
-            PointKind::Meters => points::meters(site, &self.ledger.view()?, span)?,
-            PointKind::Figures => points::intervals(site, &mut self.engine, span, now)?,
-        });
-        self.cursor.pending_of(kind).take(span);
-        self.in_flight = Some((kind, span));
-        self.pieces_since_scan += 1;
+    }
+
+    fn refill(&mut self, why: &str) -> Result<()> {
+        (self.sending, self.horizon) = (None, None);
+        self.comparer.refill(&self.export)?;
+        tracing::warn!("export influxdb sends all history again, as {why}");
+        self.store.start_over();
+        (self.is_emptied, self.next_scan) = (true, Instant::now());
+        self.awaits_rollups = true;
         Ok(())
     }
 
-    /// The cursor to start from again, with what the outbox holds put back.
-    fn unsent(&self) -> Cursor {
-        let mut cursor = self.cursor.clone();
-        if let Some((kind, span)) = self.in_flight {
-            cursor.pending_of(kind).add(span);
+    fn show_backlog(&self) {
+        let (schedule, progress) = (&self.comparer.schedule, &self.export.progress);
+        let mut length = schedule.backlog();
+        if self.sending.is_some() || self.awaits_rollups {
+            length = length.max(Millis::INTERVAL);
         }
-        cursor
-    }
-
-    fn backlog(&self) -> Option<Millis> {
-        let unsent = self.unsent();
-        let length = unsent.meters.length().max(unsent.figures.length());
-        let waits = self.live_is_due || !self.months.is_empty() || !self.outbox.is_empty();
-        (length > Millis::ZERO || waits).then_some(length)
+        if length > Millis::ZERO || self.live_is_due || !self.live.is_empty() {
+            progress.waiting(Some(length));
+        } else {
+            progress.caught_up(schedule.cursor.revision);
+        }
     }
 }

@@ -1,11 +1,61 @@
-//! The times whose points are still to be sent. The set is bounded, and errs towards sending twice.
+//! The times whose points are still to be compared with what was sent. The set is bounded.
 
 use serde::{Deserialize, Serialize};
 
 use cued_core::site::{Millis, Span};
 
-/// Beyond this many, the two nearest spans are joined, and the time between is sent again.
+/// Beyond this many, the two nearest spans are joined, and the time between is compared too.
 const MAX_SPANS: usize = 64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum PointKind {
+    Meters,
+    Figures,
+    Months,
+}
+
+impl PointKind {
+    pub const ALL: [Self; 3] = [Self::Meters, Self::Figures, Self::Months];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Meters => "meters",
+            Self::Figures => "figures",
+            Self::Months => "months",
+        }
+    }
+}
+
+/// Spans for each kind of point.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Pending {
+    pub meters: PendingSpans,
+    pub figures: PendingSpans,
+    #[serde(default)]
+    pub month_starts: PendingSpans,
+}
+
+impl Pending {
+    pub fn of(&mut self, kind: PointKind) -> &mut PendingSpans {
+        match kind {
+            PointKind::Meters => &mut self.meters,
+            PointKind::Figures => &mut self.figures,
+            PointKind::Months => &mut self.month_starts,
+        }
+    }
+
+    pub fn add_all(&mut self, mut other: Self) {
+        for kind in PointKind::ALL {
+            (other.of(kind).0.iter()).for_each(|span| self.of(kind).add(*span));
+        }
+    }
+
+    /// That of the kind of which most waits.
+    pub fn length(&self) -> Millis {
+        let longer = self.meters.length().max(self.figures.length());
+        longer.max(self.month_starts.length())
+    }
+}
 
 /// Whole intervals, oldest first, with room between each and the next.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -34,10 +84,14 @@ impl PendingSpans {
         }
     }
 
-    /// The newest part, of at most this length.
+    /// The newest part, of at most this length and within one UTC day.
     pub fn newest(&self, longest: Millis) -> Option<Span> {
         let last = self.0.last()?;
-        Some(Span::new(last.from.max(last.to - longest), last.to))
+        let day = (last.to - Millis(1)).floor(Millis::DAY);
+        Some(Span::new(
+            last.from.max(last.to - longest).max(day),
+            last.to,
+        ))
     }
 
     /// Removes what [`Self::newest`] has just given.

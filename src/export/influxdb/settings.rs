@@ -7,7 +7,8 @@ use cued_net::server::PushServer;
 use cued_parse::table::Table;
 use cued_parse::value::Placed;
 
-pub fn server(mut table: Table) -> Result<PushServer> {
+/// With the key `overwrites`.
+pub fn server(mut table: Table) -> Result<(PushServer, Option<bool>)> {
     let at_url = table.problem("url", "this url is the path that points are written to");
     let example = "\"http://127.0.0.1:8086\"";
     let mut server = PushServer::parse(&mut table, example, "Token", Millis::SECOND * 10)?;
@@ -16,6 +17,7 @@ pub fn server(mut table: Table) -> Result<PushServer> {
         name(&mut table, "retention_policy")?,
     );
     let (bucket, org) = (name(&mut table, "bucket")?, name(&mut table, "org")?);
+    let overwrites = table.optional("overwrites")?;
     table.refuse_unread()?;
     let (path, query) = match (database, bucket) {
         (Some(database), None) if org.is_none() => {
@@ -47,7 +49,7 @@ pub fn server(mut table: Table) -> Result<PushServer> {
     ]
     .map(|(name, value)| (name, HeaderValue::from_static(value)))
     .into();
-    Ok(server)
+    Ok((server, overwrites))
 }
 
 fn name(table: &mut Table, key: &'static str) -> Result<Option<String>> {

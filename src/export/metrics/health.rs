@@ -14,6 +14,7 @@ pub fn write(page: &mut MetricsPage<'_>, snapshot: &Snapshot, now: Time) {
     gauges(page, snapshot, now);
     counters(page, snapshot);
     exports(page, &snapshot.exports, now);
+    backups(page, &snapshot.exports, now);
     let help = "Time since a series' newest point began, or since a declared value's year ended.";
     page.add("cued_factor_age_seconds", help, |family| {
         for date in snapshot.derived.iter().flat_map(|all| &all.factor_dates) {
@@ -113,4 +114,17 @@ fn exports(page: &mut MetricsPage<'_>, exports: &[ExportHealth], now: Time) {
     });
     let help = "Attempts to send that failed and were repeated.";
     each("failures_total", help, &|export| export.failures as f64);
+}
+
+fn backups(page: &mut MetricsPage<'_>, exports: &[ExportHealth], now: Time) {
+    let help = "Time since the last good scheduled backup was begun.";
+    page.add("cued_backup_age_seconds", help, |family| {
+        let age = exports.iter().find_map(|own| own.backup_age(now));
+        family.put(&[], age.map(Millis::seconds));
+    });
+    let help = "The time between two scheduled backups.";
+    page.add("cued_backup_interval_seconds", help, |family| {
+        let every = exports.iter().find_map(|own| own.backup_every);
+        family.put(&[], every.map(Millis::seconds));
+    });
 }

@@ -7,6 +7,7 @@ mod history;
 mod wire;
 
 use std::collections::{HashSet, VecDeque};
+use std::time::Duration;
 
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -15,7 +16,7 @@ use self::wire::{Batch, Batches, SeriesKey};
 use super::{Export, metrics};
 use crate::live::read_ledger;
 use crate::live::snapshot::Snapshots;
-use cued_core::problem::Result;
+use cued_core::problem::{Problem, Result};
 use cued_core::site::{Millis, Time};
 use cued_ledger::Ledger;
 use cued_net::clock;
@@ -24,8 +25,14 @@ use cued_net::server::{PushServer, SendError};
 use cued_parse::table::{Node, Table};
 use cued_query::QueryEngine;
 
-/// Longer than from a reading to its commit, so that a past minute is whole when it is read.
+/// How long a minute that was missed waits for the meters' readings to be committed.
 const SETTLE_DELAY: Millis = Millis(30_000);
+/// The same from the daemon's start, when each meter has yet to be read.
+const START_DELAY: Millis = Millis(75_000);
+/// Live samples that are later than this leave a hole.
+const MAX_LATENESS: Millis = Millis(15_000);
+/// What one run leaves for the next. It lies outside the ledger, so that no restore sets it back.
+const HANDOVER: &str = "remote_write.sent";
 
 /// `[export.remote_write]`.
 pub(super) fn server(mut table: Table) -> Result<PushServer> {
@@ -57,6 +64,8 @@ struct RemoteWriter {
     outbox: VecDeque<Batch>,
     /// What `sent` becomes when the outbox is empty.
     outbox_until: Time,
+    /// The last samples were of a time that was missed.
+    is_making_up: bool,
     /// The series of the last live samples.
     alive: HashSet<SeriesKey>,
     next_live: Instant,
@@ -69,16 +78,18 @@ pub(super) async fn run(
 ) -> Result<()> {
     let ledger = read_ledger(&export.data_dir)?;
     let from = (export.client.server.from).map(|date| export.site.calendar.start_of(date));
-    let sent = export.load_bookmark(&ledger)?;
+    let (handed_over, alive) = take_over(&export).unzip();
+    let sent = export.load_bookmark(&ledger)?.max(handed_over);
     let sent = sent.or(from).unwrap_or_else(clock::now);
     // Until this is saved, a restart would forget when the export began.
     export.save_bookmark(&ledger, &sent);
     let mut writer = RemoteWriter {
         engine: QueryEngine::new(export.site.clone(), &export.data_dir),
         outbox: VecDeque::new(),
-        alive: HashSet::new(),
+        alive: alive.unwrap_or_default(),
         next_live: Instant::now(),
         outbox_until: sent,
+        is_making_up: false,
         export,
         snapshots,
         ledger,
@@ -92,10 +103,37 @@ pub(super) async fn run(
             writer.export.save_bookmark(&writer.ledger, &writer.sent);
         }
     }
+    if let Err(problem) = writer.hand_over() {
+        tracing::debug!("series that end with this config get no stale marker: {problem}");
+    }
     Ok(())
 }
 
+/// How far the last run that ended in order had come, and its series.
+fn take_over(export: &Export) -> Option<(Time, HashSet<SeriesKey>)> {
+    let packed = std::fs::read(export.data_dir.join(HANDOVER)).ok()?;
+    let mut bytes = Vec::new();
+    std::io::copy(&mut snap::read::FrameDecoder::new(&packed[..]), &mut bytes).ok()?;
+    let (destination, sent, alive): (String, _, _) = postcard::from_bytes(&bytes).ok()?;
+    (destination == export.destination()).then_some((sent, alive))
+}
+
+/// Whether the samples are at fault, so that Remote-Write 1.0 forbids sending them again. The other
+/// answers below 500 are about the address, the login or the moment, whatever the request holds.
+fn is_final(error: &SendError) -> bool {
+    error.is_refusal() && !matches!(error.code(), 401 | 403 | 404 | 405 | 407)
+}
+
 impl RemoteWriter {
+    fn hand_over(&self) -> Result<()> {
+        let all = (self.export.destination(), self.sent, &self.alive);
+        let bytes = postcard::to_stdvec(&all).map_err(Problem::failure)?;
+        let mut packed = Vec::new();
+        std::io::copy(&mut snap::read::FrameEncoder::new(&bytes[..]), &mut packed)
+            .map_err(Problem::failure)?;
+        cued_report::save(&self.export.data_dir.join(HANDOVER), &packed)
+    }
+
     async fn step_or_wait(&mut self) {
         if self.outbox.is_empty() && !self.is_behind(clock::now()) {
             self.export.progress.waiting(None);
@@ -107,15 +145,23 @@ impl RemoteWriter {
         }
     }
 
+    /// Whether a minute has ended that got no samples. Once begun, making up goes on to the last.
     fn is_behind(&self, now: Time) -> bool {
-        now - self.sent > self.export.client.server.interval + Millis::MINUTE + SETTLE_DELAY
+        let is_late = now - self.sent > self.export.client.server.interval + MAX_LATENESS;
+        now.floor(Millis::MINUTE) > self.sent && (is_late || self.is_making_up)
     }
 
     async fn step(&mut self, now: Time) -> Result<(), SendError> {
         (self.export.progress).waiting(Some((now - self.sent).max(Millis::ZERO)));
         if self.outbox.is_empty() {
-            let batches = if self.is_behind(now) {
-                self.past(now)?
+            self.is_making_up = self.is_behind(now);
+            let batches = if self.is_making_up {
+                let until = self.booked_until(now)?;
+                if until <= self.sent {
+                    sleep(Duration::from_secs(1)).await;
+                    return Ok(());
+                }
+                self.past(until, now)?
             } else {
                 self.live(now)
             };
@@ -126,8 +172,7 @@ impl RemoteWriter {
             let progress = &mut self.export.progress;
             match self.export.client.post(batch.body()?).await {
                 Ok(()) => progress.accepted(batch.samples),
-                // Samples that are too old or out of order will never be taken.
-                Err(error) if matches!(error.code(), 400 | 409 | 413) => {
+                Err(error) if is_final(&error) => {
                     progress.dropped(batch.samples, &error.why);
                     // Refusing the present, too, is a sign of a server that takes nothing.
                     if now - self.outbox_until < SETTLE_DELAY {
@@ -144,9 +189,32 @@ impl RemoteWriter {
         outcome
     }
 
-    fn past(&mut self, now: Time) -> Result<Batches> {
+    /// The end of the last minute for which no more readings are awaited. After a stop, a counter
+    /// gives the minutes between only with its first new reading.
+    fn booked_until(&self, now: Time) -> Result<Time> {
+        let snapshot = self.snapshots.borrow().clone();
+        let mut until = now.floor(Millis::MINUTE);
+        let given_up = if now < snapshot.started + START_DELAY {
+            Time::MIN
+        } else {
+            now - SETTLE_DELAY
+        };
+        for meter in self.ledger.view()?.meters()? {
+            let is_read = snapshot.device_index.meters.contains_key(&meter.name);
+            // One that was silent before is not waited for.
+            if let Some(end) = meter.live_until
+                && is_read
+                && end > self.sent.min(snapshot.started) - Millis::INTERVAL
+            {
+                until = until.min(end.max(given_up).floor(Millis::MINUTE));
+            }
+        }
+        Ok(until)
+    }
+
+    fn past(&mut self, until: Time, now: Time) -> Result<Batches> {
         let readers = (&self.ledger, &mut self.engine);
-        let missed = (self.sent, now - SETTLE_DELAY);
+        let missed = (self.sent, until);
         let (batches, outbox_until) = history::piece(&self.export.site, readers, missed, now)?;
         self.outbox_until = outbox_until;
         Ok(batches)

@@ -94,6 +94,9 @@ pub struct ExportStatus {
     pub lag_seconds: f64,
     /// The length of history that waits to be sent.
     pub backlog_seconds: f64,
+    /// For `influxdb` and `rollup`: the ledger's revision up to which it holds every change.
+    #[serde(default)]
+    pub revision: Option<i64>,
     pub points: u64,
     /// Points that the server refused for good.
     pub dropped_points: u64,
@@ -116,6 +119,7 @@ pub(super) async fn status(State(app): State<App>) -> Json<Status> {
         last_success: export.last_success.map(time),
         lag_seconds: export.lag(now).seconds(),
         backlog_seconds: export.backlog.seconds(),
+        revision: export.revision,
         points: export.sent,
         dropped_points: export.dropped,
         last_refusal: export.last_refusal.clone(),

@@ -49,7 +49,7 @@ fn every_grafana_query_and_every_rule_finds_its_series_in_a_real_prometheus() {
     let demo = Demo::start(&["--days", "12", "--scenario", "dead-meter"]);
     // What the demo lacks.
     let influxdb = Mock::new(|_| Reply::new(204, ""));
-    let target = "[alert.icue-target]\ntarget = \"0.5 kg/kWh\"\n";
+    let target = "[alert.icue-target]\ntarget = \"0.5 kg/kWh\"\n[backup]\nfolder = \"backups\"\n";
     let site = with_history(4, &(influxdb_table(&influxdb.url) + target));
     let daemon = site.start();
     let address = demo.url.trim_start_matches("http://").trim_end_matches('/');

@@ -7,4 +7,6 @@ mod imports;
 mod kept;
 mod plant;
 mod refusals;
+mod restore;
+mod scheduled;
 mod wiring;

@@ -1,16 +1,27 @@
-//! The export against a real InfluxDB 1.x, and VictoriaMetrics for the v2 API.
+//! The export against a real InfluxDB, and against VictoriaMetrics, which cannot overwrite.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::fixtures::{
-    IMPORTED_METERS, INTERVAL, IT, MARCH, SUPPLY, import, influxdb_table, live_meter,
+    IMPORTED_METERS, INTERVAL, IT, MARCH, SUPPLY, import, influxdb_table, live_meter, live_meters,
     steady_meters, with_history,
 };
-use crate::support::{InfluxDb, Site, VictoriaMetrics, assert_close, wait_for, wait_until};
+use super::mock::{Mock, Reply};
+use crate::support::{InfluxDb, Site, VictoriaMetrics, assert_close, http, wait_for, wait_until};
 
 const EXPORT: [(&str, &str); 1] = [("export", "influxdb")];
 const HALL_WH: &str = "SELECT SUM(energy_wh) AS v FROM cued_meter WHERE meter = 'hall'";
 const CO2_KG: &str = r#"SELECT SUM(co2_kg) AS v FROM cued_kpi WHERE "window" = '15m'"#;
+
+on_both_versions! {
+    history_arrives_and_corrections_replace_it,
+    ten_days_that_came_in_during_an_outage_are_caught_up_after_a_crash,
+    live_energy_arrives_under_awkward_names_and_adds_up_to_the_ledger,
+    a_gap_has_no_energy_and_history_begins_where_it_is_told_to,
+    points_that_influxdb_will_never_take_are_counted_and_block_no_other,
+    a_missing_database_is_explained_and_loses_nothing,
+    a_database_that_is_made_again_while_the_daemon_is_down_is_refilled,
+}
 
 /// Waits until the column `v` of the statement's first row has this value.
 #[track_caller]
@@ -28,10 +39,8 @@ fn wait_for_value(influxdb: &InfluxDb, statement: &str, expected: f64) {
     });
 }
 
-#[test]
-fn history_arrives_and_corrections_replace_it() {
-    let influxdb = InfluxDb::new("");
-    let export = influxdb_table(&influxdb.url);
+fn history_arrives_and_corrections_replace_it(influxdb: InfluxDb) {
+    let export = influxdb.table();
     let site = with_history(96, &export);
     let mut daemon = site.start();
     wait_for_value(&influxdb, HALL_WH, 96.0 * 100_000.0);
@@ -89,10 +98,8 @@ fn history_arrives_and_corrections_replace_it() {
     );
 }
 
-#[test]
-fn ten_days_that_came_in_during_an_outage_are_caught_up_after_a_crash() {
-    let mut influxdb = InfluxDb::new("");
-    let site = with_history(4, &influxdb_table(&influxdb.url));
+fn ten_days_that_came_in_during_an_outage_are_caught_up_after_a_crash(mut influxdb: InfluxDb) {
+    let site = with_history(4, &influxdb.table());
     let mut daemon = site.start();
     wait_for_value(&influxdb, HALL_WH, 4.0 * 100_000.0);
 
@@ -127,13 +134,12 @@ fn ten_days_that_came_in_during_an_outage_are_caught_up_after_a_crash() {
     );
 }
 
-#[test]
-fn live_energy_arrives_under_awkward_names_and_adds_up_to_the_ledger() {
+fn live_energy_arrives_under_awkward_names_and_adds_up_to_the_ledger(influxdb: InfluxDb) {
     const NAME: &str = r#"hall 1,a=b "x" \y 機房"#;
-    let (influxdb, mut server) = (InfluxDb::new(""), steady_meters());
+    let mut server = steady_meters();
     let meters =
         live_meter(r"incomer\", SUPPLY, &server.url, 1) + &live_meter(NAME, IT, &server.url, 2);
-    let site = Site::with(&(meters + &influxdb_table(&influxdb.url)));
+    let site = Site::with(&(meters + &influxdb.table()));
     let daemon = site.start();
     let now = r#"SELECT LAST(icue_1) AS v FROM cued_kpi WHERE "window" = 'now'"#;
     wait_for_value(&influxdb, now, 0.6);
@@ -153,13 +159,8 @@ fn live_energy_arrives_under_awkward_names_and_adds_up_to_the_ledger() {
     assert_eq!(names, [NAME, "incomer＼"]);
 }
 
-#[test]
-fn a_gap_has_no_energy_and_history_begins_where_it_is_told_to() {
-    let influxdb = InfluxDb::new("");
-    let site = with_history(
-        100,
-        &(influxdb_table(&influxdb.url) + "from = \"2025-03-02\"\n"),
-    );
+fn a_gap_has_no_energy_and_history_begins_where_it_is_told_to(influxdb: InfluxDb) {
+    let site = with_history(100, &(influxdb.table() + "from = \"2025-03-02\"\n"));
     import(&site, "hall", (MARCH + 102 * INTERVAL, 1), 100.0, &[]);
     let _daemon = site.start();
     wait_for_value(&influxdb, HALL_WH, 5.0 * 100_000.0);
@@ -174,19 +175,13 @@ fn a_gap_has_no_energy_and_history_begins_where_it_is_told_to() {
 
 /// Points older than the retention period, and a field of another type, each once stalled an
 /// exporter for good.
-#[test]
-fn points_that_influxdb_will_never_take_are_counted_and_block_no_other() {
-    let influxdb = InfluxDb::new("max-body-size = 20000");
-    influxdb.query("CREATE RETENTION POLICY short ON cued DURATION 7d REPLICATION 1 DEFAULT");
-    let site = Site::with(&format!(
-        "{IMPORTED_METERS}{}",
-        influxdb_table(&influxdb.url)
-    ));
+fn points_that_influxdb_will_never_take_are_counted_and_block_no_other(influxdb: InfluxDb) {
+    influxdb.drop_database();
+    influxdb.create_database(7);
+    let site = Site::with(&format!("{IMPORTED_METERS}{}", influxdb.table()));
     let recent = jiff::Timestamp::now().as_second() / INTERVAL * INTERVAL - 2 * 86_400;
     let conflict = format!("cued_source,site=other energy_wh=\"text\" {recent}");
-    let write = format!("{}/write?db=cued&precision=s", influxdb.url);
-    let request = crate::support::http::client().post(write).body(conflict);
-    crate::support::http::send(request).unwrap().ok();
+    influxdb.write(conflict);
 
     for (meter, kwh) in [("incomer", 150.0), ("hall", 100.0)] {
         import(&site, meter, (recent - 8 * 86_400, 4), kwh, &[]);
@@ -208,38 +203,102 @@ fn points_that_influxdb_will_never_take_are_counted_and_block_no_other() {
 }
 
 #[test]
-fn a_missing_database_is_explained_and_loses_nothing() {
-    let influxdb = InfluxDb::new("");
-    let table = influxdb_table(&influxdb.url).replace("\"cued\"", "\"later\"");
-    let site = with_history(4, &table);
+fn a_request_that_is_too_large_for_the_server_is_split() {
+    let influxdb = InfluxDb::new("max-body-size = 20000");
+    let site = with_history(96, &influxdb.table());
+    let status = site.start().wait_until_caught_up("influxdb");
+    assert_close(influxdb.total("co2_kg"), 96.0 * 60.0, 1e-6);
+    assert_eq!(status["dropped_points"], 0);
+}
+
+fn a_missing_database_is_explained_and_loses_nothing(influxdb: InfluxDb) {
+    influxdb.drop_database();
+    let site = with_history(4, &influxdb.table());
     let mut daemon = site.start();
-    daemon.process.wait_for_log("database not found");
-    influxdb.query("CREATE DATABASE later");
-    wait_for_value(
-        &influxdb,
-        &HALL_WH.replace("cued_meter", "later..cued_meter"),
-        400_000.0,
-    );
+    daemon
+        .process
+        .wait_for_log("that the database or bucket exists");
+    influxdb.create_database(0);
+    wait_for_value(&influxdb, HALL_WH, 400_000.0);
     daemon.process.wait_for_log("export influxdb works again");
+    assert!(!daemon.log().contains("all history again"));
+}
+
+fn a_database_that_is_made_again_while_the_daemon_is_down_is_refilled(influxdb: InfluxDb) {
+    let site = with_history(4, &influxdb.table());
+    let mut daemon = site.start();
+    daemon.wait_until_caught_up("influxdb");
+    daemon.stop();
+    influxdb.drop_database();
+    influxdb.create_database(0);
+    daemon.start_again();
+    daemon.process.wait_for_log("the database has lost points");
+    daemon.wait_until_caught_up("influxdb");
+    assert_close(influxdb.total("energy_wh"), 600_000.0, 1e-6);
+    assert_close(influxdb.sum("energy_wh", "cued_meter"), 1_000_000.0, 1e-6);
+    let month = influxdb.sum("energy_wh", r#"cued_kpi WHERE "window" = 'month'"#);
+    assert_close(month, 600_000.0, 1e-6);
 }
 
 #[test]
-fn the_v2_api_carries_the_same_points() {
+fn victoria_metrics_gets_each_settled_interval_once_and_a_correction_only_by_a_refill() {
     let server = VictoriaMetrics::new();
     let url = &server.url;
-    let table =
-        format!("[export.influxdb]\nurl = \"{url}\"\norg = \"o\"\nbucket = \"b\"\ntoken = \"t\"\n");
-    let site = with_history(4, &table);
-    let _daemon = site.start();
-    let series = wait_for("the series", || {
-        let found = server
-            .export(r#"cued_meter_energy_wh{meter="hall",site="test"}"#)
-            .pop();
-        found.filter(|series| series["values"].as_array().unwrap().len() >= 4)
-    });
-    assert_eq!(
-        series["values"],
-        serde_json::json!([100_000, 100_000, 100_000, 100_000])
+    let site = with_history(
+        4,
+        &format!(
+            "[export.influxdb]\nurl = {url:?}\nbucket = \"b\"\ninterval = \"1s\"\nfrom = 2025-03-01\n[meter.late]\nload = \"it\"\nparent = \"hall\""
+        ),
     );
-    assert_eq!(series["timestamps"][1], (MARCH + INTERVAL) * 1_000);
+    let stored = |meter: &str| {
+        let selector = format!(r#"cued_meter_energy_wh{{meter="{meter}",site="test"}}"#);
+        wait_for(&selector, || server.export(&selector).pop())
+    };
+    let mut daemon = site.start();
+    daemon.wait_until_caught_up("influxdb");
+    assert_eq!(stored("hall")["timestamps"][1], (MARCH + INTERVAL) * 1_000);
+
+    let replace = ["--replace", "--reason", "wrong CT ratio"];
+    import(&site, "hall", (MARCH, 4), 90.0, &replace);
+    import(&site, "late", (MARCH, 4), 10.0, &[]);
+    daemon.wait_until_caught_up("influxdb");
+    site.run(&["status"]).ok().says("cannot overwrite");
+    daemon.restart();
+    daemon.wait_until_caught_up("influxdb");
+    assert_eq!(stored("late")["values"], json!(vec![10_000; 4]));
+    assert_eq!(stored("hall")["values"], json!(vec![100_000; 4]));
+
+    let delete = format!("{url}/api/v1/admin/tsdb/delete_series?match[]=cued_meter_energy_wh");
+    http::send(http::client().post(delete)).unwrap().ok();
+    site.run(&["refill"]).ok();
+    wait_until("the correction", || {
+        stored("hall")["values"] == json!(vec![90_000; 4])
+    });
+}
+
+#[test]
+fn an_open_interval_is_kept_from_a_server_that_cannot_overwrite() {
+    let mock = Mock::new(|request| match request.path.as_str() {
+        "/ping" => Reply::new(200, "{}").header("X-Influxdb-Version: 3.2.0"),
+        _ => Reply::new(204, ""),
+    });
+    let server = steady_meters();
+    let site = Site::with(&(live_meters(&server) + &influxdb_table(&mock.url)));
+    let daemon = site.start();
+    daemon.wait_for_metric(
+        "cued_meter_energy_joules_total",
+        &[("meter", "hall")],
+        |j| j > 0.0,
+    );
+    daemon.wait_until_caught_up("influxdb");
+    let bodies = String::from_iter(mock.requests().into_iter().map(|(own, _)| own.body));
+    assert!(!bodies.contains("cued_meter") && !bodies.contains("window=15m"));
+    let live = bodies
+        .lines()
+        .filter(|line| line.starts_with("cued_kpi,site=test,window=now "));
+    let minutes = Vec::from_iter(live.map(|line| line.rsplit(' ').next()));
+    assert!(
+        !minutes.is_empty() && minutes.is_sorted_by(|a, b| a < b),
+        "{minutes:?}"
+    );
 }

@@ -12,7 +12,7 @@ const CRATES: [&str; 7] = [
 const MODULES: [&[&str]; 8] = [
     &["allocator", "live"],
     &["actions"],
-    &["feeds", "import", "export", "alert", "rollup"],
+    &["feeds", "import", "export", "alert", "rollup", "backup"],
     &["web"],
     &["config"],
     &["daemon"],

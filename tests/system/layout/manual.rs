@@ -44,7 +44,9 @@ fn every_test_that_a_guarantee_names_exists() {
         .map(|folder| source(&root().join(folder)))
         .concat();
     let tests = between(&code, "test]", "(").into_iter();
-    let tests: BTreeSet<&str> = tests.filter_map(|head| head.rsplit("fn ").next()).collect();
+    let mut tests: BTreeSet<&str> = tests.filter_map(|head| head.rsplit("fn ").next()).collect();
+    let lists = between(&code, "\non_both_versions! {", "}").into_iter();
+    tests.extend(lists.flat_map(|list| list.split(',')).map(str::trim));
     let page = std::fs::read_to_string(root().join("docs/methods/guarantees.md")).unwrap();
     for promise in page.split("\n### ").skip(1) {
         let named = between(promise, "\n- `", "`");

@@ -1,5 +1,6 @@
 //! Reports in every format, closed months and the daemon's rollups.
 
+mod closed_rollups;
 mod closing;
 mod content;
 pub mod corrected;

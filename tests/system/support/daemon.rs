@@ -66,6 +66,21 @@ impl Daemon {
         Metrics::parse(self.get("/metrics").ok().body)
     }
 
+    /// Waits until an export, `influxdb` or `rollup`, has no backlog, and holds every change that
+    /// the ledger has now. Returns its status.
+    #[track_caller]
+    pub fn wait_until_caught_up(&self, export: &str) -> serde_json::Value {
+        let ledger = cued_ledger::Ledger::read(self.address_file.parent().unwrap());
+        let revision = ledger.unwrap().unwrap().view().unwrap().revision().unwrap();
+        super::wait_for(&format!("{export} to reach revision {revision}"), || {
+            let status = self.get("/api/v1/status").ok().json();
+            let mut exports = status["exports"].as_array().unwrap().iter();
+            let own = exports.find(|own| own["name"] == export)?;
+            let has_all = own["revision"].as_i64() >= Some(revision);
+            (has_all && own["backlog_seconds"] == 0.0).then(|| own.clone())
+        })
+    }
+
     /// Waits until a series has a value that is `wanted`, and returns that value.
     #[track_caller]
     pub fn wait_for_metric(

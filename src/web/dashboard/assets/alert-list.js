@@ -19,6 +19,7 @@ const TITLES = {
   "stopped-counter": "Stopped counter",
   "stale-factor": "Stale factor",
   "export-lag": "Export lag",
+  "stale-backup": "Stale backup",
   "low-disk": "Low disk",
   ledger: "Ledger",
 };
