@@ -9,6 +9,8 @@ mod common;
 mod completions;
 mod demo;
 mod design;
+mod evidence;
+mod explain;
 mod factors;
 mod group;
 mod import;
@@ -82,6 +84,10 @@ enum Command {
         #[command(flatten)]
         args: report::Args,
     },
+    /// Take a figure of a report down to its meters and factors
+    Explain(explain::Args),
+    /// Write a zip file from which an auditor can work out a period's CUE
+    Evidence(evidence::Args),
     /// Show what holds a month or year back from being closed, with remedies
     Review(review::Args),
     /// Freeze a month's or year's figures, with all that they rest on
@@ -136,6 +142,8 @@ fn execute(Cli { site, command, .. }: Cli) -> Result<()> {
             None => report::run(&site, args),
         },
         Command::Review(args) => review::run(&site, &args),
+        Command::Explain(args) => explain::run(&site, &args),
+        Command::Evidence(args) => evidence::run(&site, &args),
         Command::Close(args) => close::run(&site, args),
         Command::Group(args) => group::run(&site, &args),
         Command::Design(args) => design::run(&site, &args),

@@ -22,14 +22,7 @@ impl OutputArgs {
     pub fn check(&self, protected: &ProtectedFiles) -> Result<Format> {
         let file = self.output.as_deref();
         if let Some(file) = file {
-            protected.refuse(file)?;
-            if is_database(file) {
-                let message = format!(
-                    "{} is a database, such as a ledger or a backup",
-                    file.display()
-                );
-                return Err(Problem::input(message).hint("give another name"));
-            }
+            refuse_file(file, protected)?;
         }
         let extension = file.and_then(|file| file.extension()?.to_str());
         let extension = extension.unwrap_or_default().to_ascii_lowercase();
@@ -53,6 +46,19 @@ impl OutputArgs {
             Some(path) => cued_report::save(path, &bytes),
         }
     }
+}
+
+/// Refuses a file that no report or pack may replace.
+pub fn refuse_file(file: &Path, protected: &ProtectedFiles) -> Result<()> {
+    protected.refuse(file)?;
+    if is_database(file) {
+        let message = format!(
+            "{} is a database, such as a ledger or a backup",
+            file.display()
+        );
+        return Err(Problem::input(message).hint("give another name"));
+    }
+    Ok(())
 }
 
 fn is_database(path: &Path) -> bool {

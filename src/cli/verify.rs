@@ -16,7 +16,7 @@ use cued_report::closing::{ClosedMonth, Restatement};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A backup to check in place of the site's ledger; it needs no config
+    /// A backup or an evidence pack to check in place of the site's ledger; it needs no config
     file: Option<PathBuf>,
 }
 
@@ -32,6 +32,9 @@ pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
             "there is no file {}",
             file.display()
         )));
+    }
+    if cued_report::pack::is_pack(file) {
+        return print(cued_report::pack::verify(file)?);
     }
     let verdict = check(&Ledger::read_file(file)?, "use another backup")?;
     let line = |(month, same): &(String, bool)| {

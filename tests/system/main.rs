@@ -12,6 +12,7 @@ mod daemon;
 mod dashboard;
 mod demo;
 mod durability;
+mod evidence;
 mod export;
 mod feeds;
 mod field_data;

@@ -90,17 +90,35 @@ impl View<'_> {
     /// SHA-256 of every interval that a span touches, as it reads: however it is layered or packed,
     /// and whatever its meter is called. docs/reference/ledger.md gives the bytes.
     pub fn hash_rows(&self, span: Span) -> Result<String> {
+        self.hash_each_row(span, |_| Ok(()))
+    }
+
+    /// As [`Self::hash_rows`], and visits the numbers of each interval as they are hashed.
+    pub fn hash_each_row(
+        &self,
+        span: Span,
+        mut visit: impl FnMut([i64; 7]) -> Result<()>,
+    ) -> Result<String> {
         let mut hash = Sha256::new();
         for day in span.aligned(Millis::INTERVAL).pieces(Millis::DAY) {
             for (series, cells) in self.cells(Step::Interval, day, None)? {
                 let slots = slot(day.from, Millis::INTERVAL)..;
                 for (slot, cell) in slots.zip(cells).filter(|(_, cell)| !cell.is_empty()) {
                     let flags = cell.flags.0 & !cued_core::energy::Flags::ENTERED.0;
-                    let rest = [cell.covered, cell.first, cell.last, flags.into()];
-                    let numbers = [series.key(), slot, cell.amount.0].into_iter();
-                    for number in numbers.chain(rest.map(i64::from)) {
-                        hash.update(number.to_le_bytes());
-                    }
+                    let [covered, first, last] =
+                        [cell.covered, cell.first, cell.last].map(i64::from);
+                    let row = [
+                        series.key(),
+                        slot,
+                        cell.amount.0,
+                        covered,
+                        first,
+                        last,
+                        flags.into(),
+                    ];
+                    row.iter()
+                        .for_each(|number| hash.update(number.to_le_bytes()));
+                    visit(row)?;
                 }
             }
         }

@@ -18,6 +18,12 @@ impl View<'_> {
         self.db.all(sql, values, |row| row.get(0))
     }
 
+    /// The last revision that gave it any.
+    pub fn series_revision(&self, name: &str, span: Span) -> Result<Option<i64>> {
+        let sql = &format!("SELECT max(revision) {}", self.points_in(name, span)?);
+        self.db.value(sql, (name, span.from.0, span.to.0))
+    }
+
     /// The meters that have an event of this kind within a span, by name.
     pub fn meters_with_event(&self, kind: &str, span: Span) -> Result<Vec<String>> {
         let events = self.events_in(span)?;

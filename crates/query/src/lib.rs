@@ -18,6 +18,7 @@ mod slice_cache;
 #[cfg(test)]
 mod tests;
 mod topology;
+mod trace;
 mod windows;
 
 use std::collections::BTreeMap;

@@ -227,7 +227,7 @@ impl<'a> Query<'a> {
     }
 
     /// Splits a span. The tail is the time in which the live meters stop one after another.
-    fn body_and_tail(&self, span: Span, end: PeriodEnd) -> (Span, Span) {
+    pub(crate) fn body_and_tail(&self, span: Span, end: PeriodEnd) -> (Span, Span) {
         let span = self.counted(span, end);
         let tail_from = self
             .reader
@@ -303,7 +303,7 @@ impl<'a> Query<'a> {
     }
 
     /// The factors of the month that holds this time.
-    fn factors(&mut self, time: Time) -> Result<Arc<FactorTable>> {
+    pub(crate) fn factors(&mut self, time: Time) -> Result<Arc<FactorTable>> {
         let month = self.site.calendar.month(self.site.calendar.date(time));
         if let Some(factors) = self.sums.factors.get(&month.from) {
             return Ok(factors.clone());

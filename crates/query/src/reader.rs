@@ -33,6 +33,9 @@ pub struct SliceSet {
     pub slices: Vec<Slice>,
     /// By meter number.
     pub totals: Vec<MeterTotal>,
+    /// For each slice, in the order of its wiring's nodes. Only a read without grouping has them.
+    #[serde(skip)]
+    pub values: Vec<Vec<MeterValue>>,
 }
 
 /// The cells of whole steps, by meter number and direction. A series without data has none, nor
@@ -114,6 +117,7 @@ impl<'a> SliceReader<'a> {
         let totals = (0..history.meters.len()).map(|meter| grid.grouped(meter).unwrap_or_default());
         let mut totals: Vec<MeterTotal> = totals.collect();
         let mut slices = Vec::with_capacity(pieces.len());
+        let mut kept: BTreeMap<Time, Vec<MeterValue>> = BTreeMap::new();
         for pieces in pieces.chunk_by(|(_, one), (_, other)| std::ptr::eq(*one, *other)) {
             let resolved = pieces[0].1;
             let nodes = resolved.nodes.iter().enumerate();
@@ -163,6 +167,9 @@ impl<'a> SliceReader<'a> {
                 }
                 let slice = balance_among(piece, resolved, &history.accounts, &values, &among);
                 slices.push(slice);
+                if !may_group && span.contains(piece.from) {
+                    kept.insert(piece.from, values.clone());
+                }
             }
         }
         if margin < longest_row && slices.iter().any(Slice::needs_neighbours) {
@@ -175,6 +182,12 @@ impl<'a> SliceReader<'a> {
             if span.contains(piece.from) {
                 totals[meter] += total;
             }
+            if let Some(values) = kept.get_mut(&piece.from) {
+                let mut nodes = wiring_at(piece.from).nodes.iter().zip(values);
+                if let Some((_, value)) = nodes.find(|(node, _)| node.meter == meter) {
+                    value.forward += total.forward;
+                }
+            }
         }
         for node in stalling {
             let stall = |slice: &Slice| {
@@ -184,7 +197,12 @@ impl<'a> SliceReader<'a> {
             spread_stalled_source(&mut slices, &stalls, node, history, longest_stall);
         }
         slices.retain(|slice| span.contains(slice.span.from));
-        Ok(SliceSet { slices, totals })
+        let values = kept.into_values().collect();
+        Ok(SliceSet {
+            slices,
+            totals,
+            values,
+        })
     }
 
     /// What a meter whose counter has stopped probably missed in a piece.

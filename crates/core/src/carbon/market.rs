@@ -39,6 +39,8 @@ fn tiers(totals: &Totals, grid: usize) -> [EnergyCarbon; TIERS] {
 struct Instrument {
     /// As a finding names it.
     label: String,
+    /// Of a certificate.
+    record: Option<i64>,
     dates: Span,
     volume: ContractVolume,
     /// A contract's name and the account of its source. A certificate covers any grid.
@@ -107,6 +109,17 @@ pub struct Covered {
     pub drawn: f64,
 }
 
+/// What one contract or certificate covers of one grid's energy.
+#[derive(Debug, Clone, Default)]
+pub struct InstrumentUse {
+    pub kwh: f64,
+    pub carbon: Carbon,
+    pub factor: Option<String>,
+    /// Of a certificate.
+    pub record: Option<i64>,
+    pub is_renewable: bool,
+}
+
 /// The market-based result of a period.
 #[derive(Debug, Clone, Default)]
 pub struct MarketBased {
@@ -122,6 +135,8 @@ pub struct MarketBased {
     pub without_technology: BTreeMap<String, bool>,
     /// By tenant account, the carbon that the tenant's own certificates removed.
     pub tenant_credit: BTreeMap<usize, Carbon>,
+    /// By the grid's account, and the instrument's name in words.
+    pub uses: BTreeMap<(usize, String), InstrumentUse>,
 }
 
 impl InstrumentMatching {
@@ -147,6 +162,7 @@ impl InstrumentMatching {
                 ..
             } if record.voided.is_none() => Some(Instrument {
                 label: format!("the certificate of record {}", record.id),
+                record: Some(record.id),
                 technology: *technology,
                 kept: 1.0,
                 dates: *dates,
@@ -371,7 +387,7 @@ impl InstrumentMatching {
                 }
             }
             if amount > Amount::ZERO {
-                market.claim(instrument, carbon == Carbon(0.0), part, grid, shares);
+                market.claim(instrument, (kwh, carbon), part, grid, shares);
             }
             match (instrument.tenant, &instrument.contract) {
                 (Some(tenant), _) => of_tenants.push((tenant, shares)),
@@ -468,6 +484,7 @@ fn contracts(history: &WiringHistory) -> Vec<Instrument> {
             factor: contract.factor.clone(),
             ppa: contract.ppa,
             label: format!("contract {:?}", contract.name),
+            record: None,
             technology: contract.technology,
             kept: 1.0 - contract.guarantees_sold,
             tenant: None,
@@ -504,11 +521,12 @@ impl MarketBased {
     fn claim(
         &mut self,
         instrument: &Instrument,
-        is_carbon_free: bool,
+        (kwh, carbon): (f64, Carbon),
         part: &Inventory,
         grid: usize,
         shares: [f64; TIERS],
     ) {
+        let is_carbon_free = carbon == Carbon(0.0);
         if instrument.technology.is_none() {
             (self.without_technology).insert(instrument.label.clone(), is_carbon_free);
         }
@@ -522,6 +540,15 @@ impl MarketBased {
             ppa: instrument.ppa,
             bundled: instrument.contract.is_some(),
         };
+        let used = self.uses.entry((grid, instrument.label.clone()));
+        let used = used.or_insert_with(|| InstrumentUse {
+            factor: instrument.factor.clone(),
+            record: instrument.record,
+            is_renewable: claim.origin == Origin::Renewable,
+            ..InstrumentUse::default()
+        });
+        used.kwh += kwh;
+        used.carbon += carbon;
         for (known, totals) in &part.parts {
             let covered = self.covered.entry((*known, claim)).or_default();
             let energy = tiers(totals, grid);

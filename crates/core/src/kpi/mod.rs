@@ -18,6 +18,7 @@ pub mod group;
 mod intervals;
 mod iso;
 mod l1450;
+mod parts;
 mod portion;
 mod quality;
 mod remarks;
@@ -42,6 +43,8 @@ pub use figures::{
 pub use finding::{Finding, ListedFinding};
 pub use ghg_ict::ClosedTenants;
 use intervals::Intervals;
+pub use parts::{AllocatedMonth, renewable_kwh};
+pub use portion::Portion;
 pub use quality::Quality;
 use quality::finite;
 pub use scopes::Scopes;

@@ -18,6 +18,8 @@ pub enum Quantity {
 }
 
 impl Quantity {
+    pub const ALL: [Self; 3] = [Self::Energy, Self::Volume, Self::Mass];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Energy => "energy",

@@ -15,6 +15,7 @@ mod review;
 mod seal;
 mod stored;
 
+pub(crate) use self::corrections::CORRECTIONS;
 pub use self::draft::{ClosingDraft, Signing, freeze};
 pub use self::restatement::Restatement;
 pub use self::review::{Review, review};

@@ -51,7 +51,7 @@ pub fn render(output: &OutputDocument) -> csv::Result<Vec<u8>> {
 }
 
 /// Escapes text so that no spreadsheet takes it for a formula, even one that splits at semicolons.
-fn escape_formula(text: &str) -> String {
+pub fn escape_formula(text: &str) -> String {
     let guard = |part: &str| {
         let first = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
         let is_formula = first.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);

@@ -1,6 +1,6 @@
 //! Names and writes report files.
 
-use std::fs::Permissions;
+use std::fs::{File, Permissions};
 use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
@@ -47,25 +47,34 @@ fn sanitised(name: &str) -> String {
 
 /// A reader finds the old file or the new one, never a part of it.
 pub fn save(path: &Path, bytes: &[u8]) -> Result<()> {
-    let replace = || {
-        let existing = path.symlink_metadata().ok();
-        // A link, a pipe or a device such as /dev/stdout must stay what it is.
-        if existing.as_ref().is_some_and(|file| !file.is_file()) {
-            return std::fs::write(path, bytes);
-        }
-        let dir = path.parent().filter(|dir| !dir.as_os_str().is_empty());
-        let mut draft = (tempfile::Builder::new().prefix(".cued-draft-"))
-            .permissions(existing.map_or(Permissions::from_mode(0o666), |file| file.permissions()))
-            .tempfile_in(dir.unwrap_or(Path::new(".")))
-            .map_err(|error| error.kind())?;
-        draft.write_all(bytes)?;
-        draft.as_file().sync_all()?;
-        draft.persist(path).map(drop).map_err(|failed| failed.error)
-    };
-    replace().map_err(|error| {
-        Problem::failure(format!("cannot write {}: {error}", path.display()))
-            .hint("check that its folder exists, has room, and may be written by this user")
+    save_with(path, |file| {
+        file.write_all(bytes)
+            .map_err(|error| cannot_write(path, error))
     })
+}
+
+/// As [`save`], for a file that is written bit by bit.
+pub fn save_with<T>(path: &Path, write: impl FnOnce(&mut File) -> Result<T>) -> Result<T> {
+    let cannot = |error| cannot_write(path, error);
+    let existing = path.symlink_metadata().ok();
+    // A link, a pipe or a device such as /dev/stdout must stay what it is.
+    if existing.as_ref().is_some_and(|file| !file.is_file()) {
+        return write(&mut File::create(path).map_err(cannot)?);
+    }
+    let dir = path.parent().filter(|dir| !dir.as_os_str().is_empty());
+    let mut draft = (tempfile::Builder::new().prefix(".cued-draft-"))
+        .permissions(existing.map_or(Permissions::from_mode(0o666), |file| file.permissions()))
+        .tempfile_in(dir.unwrap_or(Path::new(".")))
+        .map_err(|error| cannot(error.kind().into()))?;
+    let answer = write(draft.as_file_mut())?;
+    draft.as_file().sync_all().map_err(cannot)?;
+    draft.persist(path).map_err(|failed| cannot(failed.error))?;
+    Ok(answer)
+}
+
+fn cannot_write(path: &Path, error: std::io::Error) -> Problem {
+    Problem::failure(format!("cannot write {}: {error}", path.display()))
+        .hint("check that its folder exists, has room, and may be written by this user")
 }
 
 #[cfg(test)]

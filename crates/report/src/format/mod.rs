@@ -9,6 +9,8 @@ mod xlsx;
 
 use std::path::Path;
 
+pub(crate) use self::csv::escape_formula;
+pub(crate) use self::files::save_with;
 pub use self::files::{file_name, save};
 pub use self::html::PAGE_POLICY;
 use super::OutputDocument;

@@ -1,0 +1,47 @@
+//! Goes through a period slice by slice, with each meter's amount and the carbon that it gave.
+
+use crate::query::{PeriodEnd, Query};
+use crate::slice_cache::stretches;
+use cued_core::carbon::{Sides, TracedSlice};
+use cued_core::problem::Result;
+use cued_core::site::{Millis, Span};
+
+impl Query<'_> {
+    /// Visits the slices that [`Self::period`] adds up, in order. It reads every meter's intervals,
+    /// and holds a day of them at a time.
+    pub fn trace(
+        &mut self,
+        span: Span,
+        mut visit: impl FnMut(&TracedSlice<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let (reader, elapsed) = (self.reader, self.elapsed(span));
+        let (history, extents) = (&reader.topology.history, reader.extents);
+        for month in self.site.calendar.months(elapsed) {
+            let (body, tail) = self.body_and_tail(month.within(elapsed), PeriodEnd::LastData);
+            let (mut stock, factors) = (self.stock_at(body.from)?, self.factors(month.from)?);
+            let parts = [(body, None), (tail, extents.tail_from)].into_iter();
+            let days = parts.flat_map(|(part, tail_from)| {
+                stretches(part, extents.minutes_from).flat_map(move |(step, stretch)| {
+                    (stretch.pieces(Millis::DAY)).map(move |day| (step, day, tail_from))
+                })
+            });
+            for (step, day, tail_from) in days {
+                let read = reader.read_with_grouping(step, day, tail_from, false)?;
+                for (slice, values) in read.slices.iter().zip(&read.values) {
+                    let priced =
+                        self.price(slice.span, std::slice::from_ref(slice), stock, None)?;
+                    visit(&TracedSlice {
+                        accounts: &history.accounts,
+                        resolved: history.wiring_at(slice.span.from),
+                        totals: &priced.totals(Sides::NONE),
+                        factors: &factors,
+                        slice,
+                        values,
+                    })?;
+                    stock = priced.closing;
+                }
+            }
+        }
+        Ok(())
+    }
+}
