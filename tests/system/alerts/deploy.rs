@@ -5,10 +5,12 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 
-use crate::export::fixtures::{influxdb_table, with_history};
+use crate::export::fixtures::{
+    influxdb_table, live_meter, live_meters, steady_meters, with_history,
+};
 use crate::export::mock::{Mock, Reply};
 use crate::support::process::program;
-use crate::support::{Demo, Prometheus, Ran, http, promtool_check_metrics, wait_until};
+use crate::support::{Demo, Prometheus, Ran, Site, http, promtool_check_metrics, wait_until};
 
 const RULES: [&str; 2] = ["recording.rules.yml", "alerting.rules.yml"];
 
@@ -52,14 +54,22 @@ fn every_grafana_query_and_every_rule_finds_its_series_in_a_real_prometheus() {
     let target = "[alert.icue-target]\ntarget = \"0.5 kg/kWh\"\n[backup]\nfolder = \"backups\"\n";
     let site = with_history(4, &(influxdb_table(&influxdb.url) + target));
     let daemon = site.start();
+    let meters = steady_meters();
+    let tap = live_meter("tap", "water = \"potable\"", &meters.url, 2);
+    let tap =
+        (tap.replace("\"W\"", "\"L/h\"").replace("\"Wh\"", "\"L\"")).replace("50 MW", "5000 m3/h");
+    let head = Site::HEAD.replace("\"test\"", "\"wet\"");
+    let wet = Site::new(&format!("{head}{}{tap}", live_meters(&meters)));
+    let wet_daemon = wet.start();
     let address = demo.url.trim_start_matches("http://").trim_end_matches('/');
     let prometheus = Prometheus::new(&format!(
         "global: {{ scrape_interval: 2s, evaluation_interval: 2s }}\n\
          rule_files: {:?}\n\
          scrape_configs:\n\
-         - {{ job_name: cued, static_configs: [{{ targets: ['{address}', '{}'] }}] }}\n",
+         - {{ job_name: cued, static_configs: [{{ targets: ['{address}', '{}', '{}'] }}] }}\n",
         RULES.map(|name| path("prometheus").join(name)),
         daemon.address,
+        wet_daemon.address,
     ));
     let finds = |query: &str| {
         wait_until(query, || {
@@ -75,7 +85,7 @@ fn every_grafana_query_and_every_rule_finds_its_series_in_a_real_prometheus() {
         panic!("a variable of the dashboard is not tested");
     };
     assert_eq!(sites["query"], "label_values(cued_build_info, site)");
-    finds("count(count by (site) (cued_build_info)) == 2");
+    finds("count(count by (site) (cued_build_info)) == 3");
     let panels = dashboard["panels"].as_array().unwrap().iter();
     let targets = panels.flat_map(|panel| panel["targets"].as_array().unwrap());
     for target in targets {
@@ -84,6 +94,8 @@ fn every_grafana_query_and_every_rule_finds_its_series_in_a_real_prometheus() {
         let lacking = ["cued_export_", "cued_icue_target"];
         let site = if lacking.iter().any(|name| query.contains(name)) {
             "test"
+        } else if query.contains("cued_wue") {
+            "wet"
         } else {
             "demo"
         };
