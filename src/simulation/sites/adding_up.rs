@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use super::site::{Data, SCORES, Site};
+use super::model::{Balance, Model, Reading};
+use super::site::{Data, Meter, SCORES, Site};
 use super::verdict::{Verdict, children, follow, near};
 
 /// Each total and its parts. A `*` stands for every row or name, and a `-` subtracts. Within a
@@ -44,7 +45,11 @@ const OVER_TIME: [(&str, &str); 6] = [
 pub fn check(site: &Site, verdict: &mut Verdict) {
     let mut sums = Vec::from_iter(SUMS.lines().map(String::from));
     // A load is still known while the supply is not.
-    if !site.any(|meter| site.needs(meter) && !site.is_top_it(meter) && meter.has(Data::Unknown)) {
+    let (reading, is_unknown) = (Reading::Known, |meter: &Meter| meter.has(Data::Unknown));
+    let known = Model { site, reading }.balances();
+    if !site.any(|meter| site.needs(meter) && !site.is_top_it(meter) && is_unknown(meter))
+        && !known[site.period.clone()].iter().any(Balance::is_short)
+    {
         sums.push("report: energy_kwh.total = energy_kwh.loads.* -energy_kwh.excluded".into());
     }
     let has_rows = |path: String| children(verdict.get(&path)).count() > 0;
@@ -140,7 +145,7 @@ fn dccm_class(verdict: &mut Verdict) {
     let class = verdict.number("dccm.cmp").map(|cmp| {
         let passed = [40.0, 100.0, 180.0, 280.0, 400.0, 540.0]
             .iter()
-            .filter(|bound| cmp >= **bound);
+            .filter(|bound| cmp >= **bound || near(cmp, **bound));
         ["A", "B", "C", "D", "E", "F", "G"][passed.count()]
     });
     if verdict.get("dccm.class").as_str() != class {

@@ -193,12 +193,14 @@ impl Sums<'_> {
             ("scope_1_kg", "scope_1_t", burnt + leaked),
             ("scope_2_kg", "scope_2_location_t", location - burnt),
             ("scope_2_market_kg", "scope_2_market_t", market - burnt),
-            ("upstream_kg", "scope_3_t", self.gross(Upstream)),
             ("offsets_kg ghg-ict.offsets_kg", "carbon_credits_t", self.offsets()),
         ] {
             out.amount(format!("report.scopes.{in_report}"), kg);
             out.amount(format!("esrs-e1.{in_esrs}"), kg / 1e3);
         }
+        // No factor states any for a site that ran on its solar plant alone.
+        out.amount("report.scopes.upstream_kg", only_if(location > 0.0, self.gross(Upstream)));
+        out.amount("esrs-e1.scope_3_t", only_if(location > 0.0 || self.site.embodied_kg > 0.0, self.gross(Upstream) / 1e3));
         let has_embodied = self.site.embodied_kg > 0.0;
         if has_embodied {
             out.amount("report.embodied_kg report.scopes.embodied_kg ghg-ict.embodied_kg", embodied);
@@ -267,9 +269,8 @@ impl Sums<'_> {
             out.amount(format!("zero-carbon.e_{key}_t"), kg / 1e3);
         }
         out.ratio("zero-carbon.nce", self.per_it(total));
-        if self.emits() && site.purchases.len() < 2 {
-            out.ratio("zero-carbon.cnr", self.offsets() / (total * self.given_grid()));
-        }
+        // A site that emits nothing has nothing left to offset.
+        out.ratio("zero-carbon.cnr", if total < 1e-6 { 1.0 } else { self.offsets() / total } * self.given_grid());
     }
 
     /// Delegated Regulation (EU) 2024/1364, Annexes II and III.

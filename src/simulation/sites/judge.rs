@@ -5,13 +5,13 @@
 //!
 //! - An amount lies between that of the usable steps, that of all that is known, and the truth.
 //! - A ratio is that of one set of steps, in all of which the meters of both its sides are known.
-//! - Over a gap that hides a change, it lies between what its meter's lowest and highest
+//! - Over a gap that hides a change, it lies within what its meter's lowest, middle and highest
 //!   power would give in each of its steps.
 
 use serde_json::Value;
 
 use super::figures::{self, Figure};
-use super::model::{Model, Reading};
+use super::model::{Balance, Model, Reading};
 use super::site::{BATTERY_EFFICIENCY, DIESEL, Data, Meter, Site, TANK_KWH};
 use super::tenants;
 use super::verdict::{Verdict, children, near};
@@ -27,15 +27,33 @@ const DEAREST_KWH: f64 = DIESEL.co2e * TANK_KWH;
 /// The figures of one reading of the site, without the steps in which some meters are unknown.
 struct Case {
     figures: Vec<Figure>,
-    /// An amount may be as low or as high as this case's.
-    bounds_amounts: bool,
+    /// Those of the meters that PUE does not need.
+    optional: Vec<&'static str>,
+}
+
+impl Case {
+    /// Whether a figure may be as low or as high as in this case. The EU return holds no step that
+    /// lacks a UPS output, and its water none that lacks a water meter.
+    fn bounds(&self, figure: &Figure) -> bool {
+        let is_needed = |name: &&str| match *name {
+            "ups-a-out" | "ups-b-out" => figure.paths.starts_with("eu-eed"),
+            "water" | "well" => figure.paths.starts_with("eu-eed.w_in"),
+            _ => false,
+        };
+        figure.is_ratio || self.optional.iter().all(is_needed)
+    }
 }
 
 /// The truth comes first.
 fn cases(site: &Site) -> Vec<Case> {
     let mut readings = vec![Reading::True];
     if site.has_rough_gap() {
-        readings.extend([0, 1, 2, 3].map(|bits| Reading::Highest([bits & 1 != 0, bits & 2 != 0])));
+        let levels = [0.0, 0.5, 1.0];
+        readings.extend(
+            levels
+                .iter()
+                .flat_map(|one| levels.map(|other| Reading::Rough([*one, other]))),
+        );
     } else if site.any(|meter| meter.has(Data::Unknown)) {
         readings.push(Reading::Known);
     }
@@ -47,19 +65,20 @@ fn cases(site: &Site) -> Vec<Case> {
     for reading in readings {
         let model = Model { site, reading };
         let balances = model.balances();
-        for subset in 0..1 << unknown.len() {
+        // One more choice: without the steps in which a source is missed too much.
+        for subset in 0..1 << (unknown.len() + usize::from(reading == Reading::Known)) {
             let chosen = (0..unknown.len()).filter(|index| subset & (1 << index) != 0);
             let without = Vec::from_iter(chosen.map(|index| unknown[index]));
             let is_known =
                 |step: &usize| without.iter().all(|own| own.data[*step] != Data::Unknown);
             let steps = site.period.clone().filter(is_known);
-            let steps = Vec::from_iter(steps.map(|step| &balances[step]));
+            let is_kept = |at: &&Balance| subset >> unknown.len() == 0 || !at.is_short();
+            let steps = Vec::from_iter(steps.map(|step| &balances[step]).filter(is_kept));
             let mut figures = figures::of(&model, &steps);
             figures.extend(tenants::figures(site, &steps));
-            cases.push(Case {
-                figures,
-                bounds_amounts: without.iter().all(|meter| site.needs(meter)),
-            });
+            let optional = without.iter().filter(|meter| !site.needs(meter));
+            let optional = optional.map(|meter| meter.name).collect();
+            cases.push(Case { figures, optional });
         }
     }
     cases
@@ -68,9 +87,7 @@ fn cases(site: &Site) -> Vec<Case> {
 pub fn figures(site: &Site, verdict: &mut Verdict) {
     let cases = cases(site);
     for (index, truth) in cases[0].figures.iter().enumerate() {
-        let cases = cases
-            .iter()
-            .filter(|case| truth.is_ratio || case.bounds_amounts);
+        let cases = cases.iter().filter(|case| case.bounds(truth));
         let mut values = Vec::new();
         for Figure { value, slack, .. } in cases.map(|case| &case.figures[index]) {
             values.push(*value);
@@ -166,11 +183,13 @@ fn has_reason(site: &Site, verdict: &Verdict, path: &str) -> bool {
 
 fn is_marked(site: &Site, verdict: &Verdict, path: &str) -> bool {
     let mentions = |words: &[&str]| words.iter().any(|word| path.contains(word));
+    let is_bought = mentions(&["market", ".ref", "e_res_", "zero-carbon", "esrs-e1"]);
     let is_marking = |owner: &Value| {
         let mut kinds = children(&owner["findings"]).filter_map(|finding| finding["kind"].as_str());
         owner["quality"]["estimated"].as_f64() > Some(0.0)
             || owner["emissions_estimated"] == true
             || names_a_meter_with_holes(site, &owner["warnings"])
+            || is_bought && owner["notes"].to_string().contains("is matched over dates in which")
             // Water and heat have findings of their own.
             || mentions(&["wue", "erf", "reused", "avoided", ".rec"]) && kinds.any(|kind| kind.starts_with("partly-"))
     };

@@ -88,8 +88,8 @@ pub enum Reading {
     True,
     /// What is unknown is left out.
     Known,
-    /// Each of the rough gap's two steps has its meter's highest power, or else its lowest.
-    Highest([bool; 2]),
+    /// Each of the rough gap's two steps lies so far from its meter's lowest power to its highest.
+    Rough([f64; 2]),
 }
 
 /// Who takes the grid's energy, in the order in which a volume that was bought covers them.
@@ -161,6 +161,11 @@ impl Balance {
         ]
     }
 
+    /// Whether the sources that are known leave nothing for the data centre.
+    pub fn is_short(&self) -> bool {
+        self.outside() + 1e-6 >= self.fresh[Kwh]
+    }
+
     pub fn inside_market(&self) -> f64 {
         self.inside[Residual] - self.inside[GridKwh] * self.saving[0]
     }
@@ -209,10 +214,10 @@ impl Model<'_> {
     fn kwh(&self, meter: &Meter, step: usize) -> [f64; 2] {
         let is_rough = |step: usize| meter.data[step] == Data::RoughGap;
         let kw = match self.reading {
-            Reading::Highest(high) if is_rough(step) && high[usize::from(is_rough(step - 1))] => {
-                meter.highest_kw()
+            Reading::Rough(levels) if is_rough(step) => {
+                let level = levels[usize::from(is_rough(step - 1))];
+                meter.lowest_kw() * (1.0 - level) + meter.highest_kw() * level
             }
-            Reading::Highest(_) if is_rough(step) => meter.lowest_kw(),
             _ => meter.kw[step],
         };
         let hours = self.site.steps[step].hours * f64::from(!self.lacks(meter, step));

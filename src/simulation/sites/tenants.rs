@@ -28,7 +28,8 @@ fn begins_stretch(site: &Site, step: usize) -> bool {
             meter.role.changes_at(step)
                 || meter.parents.changes_at(step)
                 || meter.tenant.changes_at(step)
-                || meter.is_rack() && is_unknown(meter, step) != is_unknown(meter, step - 1)
+                || meter.tenant.at(step).is_some()
+                    && is_unknown(meter, step) != is_unknown(meter, step - 1)
         })
 }
 
@@ -103,11 +104,11 @@ fn it_energy(site: &Site, balance: &Balance) -> ItEnergy {
 }
 
 fn charge_month(site: &Site, month: &[&Balance], charges: &mut [Charge]) {
-    let (mut energy, mut open) = (vec![0.0; charges.len()], 0.0);
+    let (mut energy, mut open, mut movable) = (vec![0.0; charges.len()], 0.0, 0.0);
     for stretch in
         month.chunk_by(|one, next| one.step + 1 == next.step && !begins_stretch(site, next.step))
     {
-        let (mut own, mut rest) = (vec![0.0; charges.len()], 0.0);
+        let (mut own, mut rest, open_before) = (vec![0.0; charges.len()], 0.0, open);
         for step in stretch {
             let it = it_energy(site, step);
             add(&mut own, &it.by_tenant);
@@ -117,6 +118,11 @@ fn charge_month(site: &Site, month: &[&Balance], charges: &mut [Charge]) {
             |tenant: &Tenant| tenant.operator && tenant.lease.contains(&stretch[0].step);
         if let Some(operator) = site.tenants.iter().position(is_operator) {
             own[operator] += std::mem::take(&mut rest);
+        }
+        // Energy that goes to another takes its part of what is shared pro rata along.
+        let (owned, own_open) = (own.iter().sum::<f64>(), open - open_before);
+        if own_open > 0.0 {
+            movable += (2.0 * own_open).max((own_open / owned).min(1.0) * (owned + rest));
         }
         // If none of those who are there has used anything, it goes by capacity.
         let weights = if own.iter().any(|kwh| *kwh > 0.0) {
@@ -141,8 +147,7 @@ fn charge_month(site: &Site, month: &[&Balance], charges: &mut [Charge]) {
             _ => (by_capacity[tenant], by_energy[tenant]),
         };
         if open > 0.0 {
-            // Energy that goes to another moves the pro rata part too, so at most twice its share.
-            let share = (2.0 * open / it).min(1.0);
+            let share = (movable / it).min(1.0);
             charge.open_kwh += open;
             charge.open_kg += share * (fixed + variable[1].max(variable[2]));
         }

@@ -102,7 +102,9 @@ fn every_grafana_query_and_every_rule_finds_its_series_in_a_real_prometheus() {
         let query = query
             .replace("$site", site)
             .replace("$__rate_interval", "1m");
-        let query = query.replace("$window", windows["current"]["value"].as_str().unwrap());
+        // A longer window has no WUE until the water meter has been read for most of it.
+        let window = windows["current"]["value"].as_str().unwrap();
+        let query = query.replace("$window", if site == "wet" { "now" } else { window });
         finds(&query);
         let legend = target["legendFormat"].as_str().unwrap_or_default();
         if let Some(label) = legend

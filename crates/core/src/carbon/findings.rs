@@ -1,6 +1,7 @@
 //! Commissioning mistakes that show when meters are compared with each other.
 
 use super::balance::balance;
+use super::racks::Halls;
 use super::{Accounts, Availability, BalanceRole, MeterValue, ResolvedWiring};
 use crate::energy::{Event, EventKind};
 use crate::site::{Amount, Role, Span};
@@ -114,28 +115,14 @@ fn clearly_exceeds(amount: Amount, other: Amount) -> bool {
 
 /// Each group of meters that share children, with what those children metered.
 fn families(resolved: &ResolvedWiring, values: &[MeterValue]) -> Vec<(Vec<usize>, Amount)> {
-    let mut group: Vec<usize> = (0..resolved.nodes.len()).collect();
-    let root = |group: &[usize], mut node: usize| {
-        while group[node] != node {
-            node = group[node];
-        }
-        node
-    };
-    for pair in resolved
-        .nodes
-        .iter()
-        .flat_map(|node| node.parents.windows(2))
-    {
-        let (one, other) = (root(&group, pair[0]), root(&group, pair[1]));
-        group[one.max(other)] = one.min(other);
-    }
+    let halls = Halls::new(resolved.nodes.iter());
     let mut families = vec![(Vec::new(), Amount::ZERO); resolved.nodes.len()];
     for (index, node) in resolved.nodes.iter().enumerate() {
         if values[index].availability != Availability::Absent {
-            families[root(&group, index)].0.push(index);
+            families[halls.of(index)].0.push(index);
         }
         if let Some(parent) = node.parents.first() {
-            families[root(&group, *parent)].1 += values[index].forward.recorded();
+            families[halls.of(*parent)].1 += values[index].forward.recorded();
         }
     }
     families.retain(|(parents, children)| !parents.is_empty() && *children > Amount::ZERO);

@@ -6,10 +6,10 @@ use std::ops::AddAssign;
 
 use super::stretches::Stretches;
 use super::{
-    Accounts, BatteryStock, DataIssue, EnergyCarbon, EnergyQuality, FactorUse, Flow, Regression,
-    Sides, Slice,
+    Account, Accounts, BatteryStock, DataIssue, EnergyCarbon, EnergyQuality, FactorUse, Flow,
+    Regression, Sides, Slice,
 };
-use crate::site::{Amount, Load, Millis, Span};
+use crate::site::{Amount, Carbon, Load, Millis, Span};
 
 #[derive(Debug, Clone)]
 pub struct Inventory {
@@ -277,6 +277,12 @@ impl Totals {
     /// All that a source gave, but for what only passed from one feed to another.
     pub fn drawn(&self, source: usize) -> EnergyCarbon {
         self.gross[source] - self.given(source, Taker::OtherFeed)
+    }
+
+    /// What leaked refrigerant adds to C_DC. It is the same on every basis of CO₂e.
+    pub fn leaks(&self, accounts: &Accounts) -> Carbon {
+        let circuits = accounts.select(|account| matches!(account, Account::Refrigerant(_)));
+        circuits.map(|circuit| self.net[circuit].co2e).sum()
     }
 
     /// What the offices took.

@@ -69,6 +69,8 @@ struct MatchedShare {
     grid: usize,
     /// By tier.
     shares: [f64; TIERS],
+    /// It is a volume, and meters lack data within its dates.
+    rests_on_gaps: bool,
 }
 
 /// What instruments do to one tier's energy from one source.
@@ -129,6 +131,8 @@ pub struct MarketBased {
     pub offices: Carbon,
     /// The data centre and its offices while nobody had a lease, without tenants' certificates.
     pub vacant: Carbon,
+    /// Some volume is matched over dates in which meters lack data, perhaps outside this period.
+    pub rests_on_gaps: bool,
     /// The grid energy that instruments cover, by what is known of its time.
     covered: BTreeMap<(Sides, Claim), Covered>,
     /// The instruments that covered energy and state no technology, and whether each is carbon-free.
@@ -280,6 +284,9 @@ impl InstrumentMatching {
                 volume -= matched;
                 if room > 0.0 { matched / room } else { 0.0 }
             });
+            let has_gaps = |part: usize| !parts[part].issues.is_empty();
+            let rests_on_gaps =
+                !instrument.is_share() && (0..parts.len()).filter(within).any(has_gaps);
             for (place @ (part, grid), _, room) in claims {
                 let shares: [f64; TIERS] = from_fn(|tier| match instrument.volume {
                     ContractVolume::Share(share) => (share * instrument.kept).min(room[tier]),
@@ -295,6 +302,7 @@ impl InstrumentMatching {
                     instrument: number,
                     grid,
                     shares,
+                    rests_on_gaps,
                 });
             }
         }
@@ -370,11 +378,9 @@ impl InstrumentMatching {
                 && matched.span.overlaps(part.span)
                 && seen.insert(matched.instrument)
         };
-        for &MatchedShare {
-            instrument, shares, ..
-        } in self.matched_shares.iter().filter(holds)
-        {
-            let instrument = &self.instruments[instrument];
+        for matched in self.matched_shares.iter().filter(holds) {
+            let (instrument, shares) = (&self.instruments[matched.instrument], matched.shares);
+            market.rests_on_gaps |= matched.rests_on_gaps;
             let kwh: f64 = (0..TIERS).map(|tier| energy[tier].kwh * shares[tier]).sum();
             let amount = Amount::from_kwh(kwh);
             let when = Span::starting(part.span.from, Millis::INTERVAL);

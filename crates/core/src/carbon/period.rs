@@ -91,17 +91,18 @@ impl PeriodInventory {
     /// Whether a meter of this account was part of the site. One that reaches back is so only
     /// where it has data.
     pub fn has_meter(&self, account: usize) -> bool {
-        let inventory = &self.whole.inventory;
-        let serves = |node: &MeterNode| {
+        let mut parts = self.whole.inventory.parts.values();
+        parts.any(|totals| totals.flows[account].known) || self.has_meter_in_service(account)
+    }
+
+    /// Whether a meter of this account was due to give data.
+    pub fn has_meter_in_service(&self, account: usize) -> bool {
+        let mut nodes = self.wirings().flat_map(|resolved| &resolved.nodes);
+        nodes.any(|node| {
             node.account == Some(account)
                 && !node.reaches_back
                 && node.service.overlaps(self.elapsed)
-        };
-        (inventory.parts.values()).any(|totals| totals.flows[account].known)
-            || self
-                .wirings()
-                .flat_map(|resolved| &resolved.nodes)
-                .any(serves)
+        })
     }
 
     /// Every meter of the period that `chosen` picks, by name, as it was last wired.

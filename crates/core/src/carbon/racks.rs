@@ -10,11 +10,11 @@ use super::{
 };
 use crate::site::{Amount, Millis, Span};
 
-/// Halls that share children balance as one.
-struct Halls(BTreeMap<usize, usize>);
+/// Meters that share children balance as one.
+pub struct Halls(BTreeMap<usize, usize>);
 
 impl Halls {
-    fn new<'a>(nodes: impl Iterator<Item = &'a MeterNode>) -> Self {
+    pub fn new<'a>(nodes: impl Iterator<Item = &'a MeterNode>) -> Self {
         let mut halls = Self(BTreeMap::new());
         for pair in nodes.flat_map(|node| node.parents.windows(2)) {
             let (one, other) = (halls.of(pair[0]), halls.of(pair[1]));
@@ -25,7 +25,8 @@ impl Halls {
         halls
     }
 
-    fn of(&self, node: usize) -> usize {
+    /// The first node of its group.
+    pub fn of(&self, node: usize) -> usize {
         let line = std::iter::successors(Some(node), |node| self.0.get(node).copied());
         line.last().unwrap_or(node)
     }
@@ -35,6 +36,7 @@ impl Halls {
 #[derive(Default)]
 struct HallBalance {
     unexplained: Amount,
+    /// Its own meter lacks data, or one of no tenant behind it does.
     is_estimated: bool,
     /// The estimates of the racks behind it, by their tenant's account.
     estimates: Vec<(usize, Amount)>,
@@ -86,6 +88,7 @@ pub fn rack_gaps(
         if let Above::Hall(hall) = above {
             let balance = balances.entry(hall).or_default();
             balance.unexplained -= energy.total();
+            balance.is_estimated |= node.tenant.is_none() && lacks_data(&at);
             let estimate = node.tenant.zip(Some(energy.unmetered()));
             (balance.estimates).extend(estimate.filter(|(_, amount)| *amount > Amount::ZERO));
             // With one of two feeds unknown, the other says nothing of the rest.

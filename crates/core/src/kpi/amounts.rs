@@ -60,7 +60,7 @@ pub fn fill(figures: &mut Figures, period: &PeriodInventory, all: &Totals) {
     for (name, load) in loads(period, all) {
         let flow = all.flows[load];
         let coverage = match all.known[load] {
-            Millis::ZERO if flow.known => figures.coverage,
+            Millis::ZERO if flow.known && !period.has_meter_in_service(load) => figures.coverage,
             known => {
                 let whole = known - all.partial.get(&load).copied().unwrap_or_default();
                 flow.quality.share() * (whole.hours() / all.time.hours().max(1e-9)).min(1.0)

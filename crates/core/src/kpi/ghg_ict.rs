@@ -69,7 +69,10 @@ impl<'a> Allocated<'a> {
     /// What no tenant bears. None for a site that has no tenants at all.
     pub fn unallocated_kg(&self) -> Option<f64> {
         let borne: f64 = self.tenants.values().filter_map(Portion::total_kg).sum();
-        let left = self.whole.total_kg().filter(|_| !self.tenants.is_empty())? - borne;
+        let mut wirings = self.allocation.period.wirings();
+        let has_tenants =
+            !self.tenants.is_empty() || wirings.any(|own| !own.wiring.tenants.is_empty());
+        let left = self.whole.total_kg().filter(|_| has_tenants)? - borne;
         Some(if left > 1e-3 { left } else { 0.0 })
     }
 

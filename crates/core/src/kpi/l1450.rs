@@ -3,7 +3,7 @@
 use super::figure::Figure;
 use super::finding::Finding;
 use super::intervals::Intervals;
-use crate::carbon::{Account, PeriodInventory};
+use crate::carbon::PeriodInventory;
 use crate::site::{Embodied, Site};
 
 /// In kilograms at life-cycle factors, and kilowatt-hours.
@@ -32,9 +32,7 @@ fn use_stage(over: &Intervals<'_>) -> Figure {
 
 /// The part of the use stage that comes from energy, and not from refrigerants.
 fn of_energy(over: &Intervals<'_>) -> Figure {
-    let accounts = over.period.accounts();
-    let leaks = accounts.select(|account| matches!(account, Account::Refrigerant(_)));
-    use_stage(over) - over.figure(leaks.map(|leak| over.totals.net[leak].lifecycle.0).sum())
+    use_stage(over) - over.figure(over.totals.leaks(over.period.accounts()).0)
 }
 
 /// `estimated` is the energy that is estimated.

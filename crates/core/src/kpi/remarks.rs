@@ -139,6 +139,7 @@ pub fn on_methods(figures: &mut Figures, period: &PeriodInventory, site: &Site) 
         }
     }
     figures.notes.extend(notes);
+    figures.notes.extend(on_volumes(period));
     figures.notes.extend(declared_later(period, site));
     let inventory = &period.whole.inventory;
     if let Some(usable) = inventory.usable_span
@@ -150,6 +151,12 @@ pub fn on_methods(figures: &mut Figures, period: &PeriodInventory, site: &Site) 
             .notes
             .push(format!("the KPIs rest on data from {from} to {to}"));
     }
+}
+
+/// A volume is spread over all of its dates, so a gap in another period moves this one's part.
+pub fn on_volumes(period: &PeriodInventory) -> Option<String> {
+    let note = "a contract or certificate is matched over dates in which meters lack data, so what it covers here is an estimate";
+    period.whole.market.rests_on_gaps.then(|| note.into())
 }
 
 /// What today's config has for these dates, and the period's wirings had not.

@@ -8,8 +8,8 @@ use super::portion::{Lines, Portion};
 use super::tenant_finding::TenantFinding;
 use super::{Figures, finite};
 use crate::carbon::{
-    Account, EnergyCarbon, MonthShares, PeriodInventory, PeriodPart, Sides, TenantShare, Totals,
-    covered, shares,
+    Account, EnergyCarbon, MonthShares, PeriodInventory, PeriodPart, Sides, TenantShare, covered,
+    shares,
 };
 use crate::site::{
     AllocationMethod, Amount, Carbon, FixedOverhead, Millis, Power, Site, Span, Time,
@@ -187,10 +187,6 @@ impl Month {
         let (inventory, accounts) = (&month.inventory, period.accounts());
         let (span, totals) = (inventory.span, inventory.all());
         let vacant = inventory.over(Sides::VACANT);
-        let leaks = |totals: &Totals| -> Carbon {
-            let circuits = accounts.select(|account| matches!(account, Account::Refrigerant(_)));
-            circuits.map(|circuit| totals.net[circuit].co2e).sum()
-        };
         let (inside, office) = (totals.site(accounts), totals.offices(accounts));
         let it = totals.flows[accounts.it];
 
@@ -220,7 +216,10 @@ impl Month {
                 known,
                 lease: Some(span),
                 it: it.known.then_some(it.amount),
-                emissions_estimated: any_estimate || lacks_time || has_gaps,
+                emissions_estimated: any_estimate
+                    || lacks_time
+                    || has_gaps
+                    || month.market.rests_on_gaps,
                 lines: Lines {
                     it: inside.co2e - leaks - fixed_overhead,
                     unassigned_it: Carbon(0.0),
@@ -236,11 +235,11 @@ impl Month {
         };
         let market = month.market.site() + month.market.offices;
         Self {
-            site: portion(inside, office, leaks(&totals), market),
+            site: portion(inside, office, totals.leaks(accounts), market),
             leased: portion(
                 inside - vacant.site(accounts),
                 office - vacant.offices(accounts),
-                leaks(&totals) - leaks(&vacant),
+                totals.leaks(accounts) - vacant.leaks(accounts),
                 market - month.market.vacant,
             ),
             has_vacancy: vacant.supply_time > Millis::ZERO,

@@ -222,7 +222,9 @@ fn inventory(over: &Intervals<'_>, refrigerants: f64) -> AnnexInventory {
         let is_green = |claim: Claim| claim.origin == Origin::Renewable;
         let market = &over.period.whole.market;
         let green = market.covered(over.sides, is_green, |covered| covered.with_offices);
-        sum.green_kwh = green.min(sum.grid_kwh);
+        // What rounding leaves of a wholly green supply would take CNR from 1 to 0.
+        let is_all = green >= sum.grid_kwh * (1.0 - 1e-12);
+        sum.green_kwh = if is_all { sum.grid_kwh } else { green };
         sum.grid_factor = grid_kg / sum.grid_kwh;
     }
     sum

@@ -381,8 +381,9 @@ fn time_without_any_lease_keeps_its_own_emissions_on_every_basis() {
     for (meter, kw) in SITE.into_iter().chain(RACKS) {
         case = case.hourly(meter, &[kw; 2]);
     }
-    case.record(certificate(hours(0, 1), 150.0, None))
-        .statement(Standard::GhgIct, hours(0, 2))
+    let case = case.record(certificate(hours(0, 1), 150.0, None));
+    (case.statement(Standard::GhgIct, hours(0, 1))).is("unallocated_kg", 150.0 * 0.9);
+    case.statement(Standard::GhgIct, hours(0, 2))
         .is("unallocated_kg", 150.0 * 0.9)
         .is("tenants.0.co2e_kg", 75.0 * 0.1)
         .is("tenants.0.co2e_market_kg", 75.0 * 0.1);
@@ -417,4 +418,13 @@ fn energy_times_pue_is_given_for_a_tenant_with_a_gap_and_its_absence_has_a_reaso
         .statement(Standard::GhgIct, november())
         .is_null("methods.0.metered_pue_kg")
         .says("missing", "The metered IT energy of tenant \"alpha\"");
+}
+
+#[test]
+fn a_racks_estimate_does_not_take_the_energy_of_a_silent_rack_of_no_tenant() {
+    let mut site = hall().with_meter("spare", Meter::of_load("it").behind("hall"));
+    site.wiring.meters.get_mut("a2").unwrap().assume = Some(Power(15e3));
+    case(site, november(), &RACKS[..2])
+        .report(november())
+        .is("tenants.alpha.it_kwh", 720.0 * 40.0);
 }

@@ -2,7 +2,9 @@
 //! rest on.
 
 use super::case::{Case, NO_DATA};
-use super::fixtures::{co2e, days, dccm_site, fuel, hours, main_and_hall, time, year};
+use super::fixtures::{
+    co2e, days, dccm_site, district_cooled, fuel, hours, main_and_hall, time, year,
+};
 use crate::kpi::Quality;
 use crate::kpi::statements::Standard::{EsrsE1, EuEed, Iso, L1450, ZeroCarbon};
 use crate::site::{
@@ -276,6 +278,14 @@ fn a_load_is_not_covered_while_one_of_its_meters_has_no_data() {
         .report(hours(0, 4))
         .is("loads.cooling.coverage", 0.25)
         .is("coverage", 1.0);
+    // Nor does district cooling make up for such a meter.
+    Case::new(district_cooled(0.1).with_meter("chiller", Meter::of_load("cooling")))
+        .total(
+            hours(0, 1),
+            &[("main", 150.0), ("hall", 100.0), ("district", 80.0)],
+        )
+        .report(hours(0, 1))
+        .is("loads.cooling.coverage", 0.0);
 }
 
 #[test]

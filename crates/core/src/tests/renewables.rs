@@ -226,3 +226,19 @@ fn what_passes_from_one_feed_to_another_takes_none_of_a_volume() {
         .is("purchased_renewable_mwh", 0.6)
         .is("purchased_fossil_mwh", 0.4);
 }
+
+#[test]
+fn a_gap_in_another_period_of_a_volumes_dates_is_noted() {
+    let case = |shop: &[f64]| {
+        Case::new(main_and_hall().with_meter("shop", Meter::of_load("excluded")))
+            .hourly("main", &[200.0; 2])
+            .hourly("hall", &[80.0; 2])
+            .hourly("shop", shop)
+            .record(certificate(hours(0, 2), 60.0, None))
+            .statement(EuEed, hours(0, 1))
+    };
+    case(&[100.0, 100.0]).is("notes", Vec::<String>::new());
+    case(&[100.0])
+        .is("e_res_goo_kwh", 20.0)
+        .says("notes", "meters lack data");
+}

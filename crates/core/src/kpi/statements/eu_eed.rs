@@ -6,6 +6,7 @@ use super::inputs::{MissingInputs, StatementInputs, days};
 use crate::kpi::document::{Document, Fact};
 use crate::kpi::eu_eed::{Indicators, ItPoint, indicators};
 use crate::kpi::intervals::Intervals;
+use crate::kpi::remarks::on_volumes;
 use crate::site::{EuEed, Site, Span};
 
 /// A site reports only on the time in which it has been in operation (Article 3).
@@ -64,6 +65,7 @@ pub fn document(inputs: &StatementInputs<'_>, missing: &mut MissingInputs) -> Do
     });
     let title = "Measuring points and devices: keep for ten years";
     document.table("measuring_points", title, rows);
+    document.list("notes", "Notes", on_volumes(inputs.period));
     document
 }
 

@@ -2,6 +2,7 @@
 
 use super::inputs::{MissingInputs, StatementInputs};
 use crate::kpi::document::{Document, Fact};
+use crate::kpi::remarks::on_volumes;
 use crate::kpi::zero_carbon::{Evaluation, NextStar, circuits, evaluate};
 
 const GRADES: [&str; 4] = [
@@ -65,6 +66,7 @@ pub fn document(inputs: &StatementInputs<'_>, missing: &mut MissingInputs) -> Do
     document.facts(title, next_star(&found.next_star, missing));
     document.facts("Inventory (Annex A)", inventory(&found, missing));
     inputs.cite_declared_factors(&mut document, missing);
+    notes.extend(on_volumes(inputs.period));
     notes.push("AD_pe is the metered grid import less green purchases (A.5), since A.6 would count generators twice".into());
     document.list("notes", "Notes", notes);
     document
