@@ -214,7 +214,12 @@ fn invoices(document: &mut Document, report: &Report) {
 }
 
 fn factors(document: &mut Document, report: &Report) {
-    let rows = report.factors.iter().map(|factor| factor.row());
+    let has_series = report.factors.iter().any(|factor| factor.series);
+    let rows = report.factors.iter().map(|factor| {
+        let mut row = factor.row();
+        row.retain(|fact| has_series || fact.key != "series");
+        row
+    });
     document.table("factors", "Emission factors", rows);
     let rows = report.refrigerants.iter().map(|circuit| {
         vec![

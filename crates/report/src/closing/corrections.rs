@@ -48,7 +48,7 @@ pub const CORRECTIONS: &[Correction] = &[
         explains: |month, _, change| {
             let is_of_wait =
                 change.key_is(&["provisional"]) && month.has_source(SourceKind::Backup);
-            is_of_wait || month.has_generator_gap()
+            is_of_wait || month.has_generator_gap(change)
         },
     },
     Correction {
@@ -273,8 +273,9 @@ impl Comparison<'_> {
             })
     }
 
-    /// Whether a meter of a standby generator's output or fuel lacks data in the month.
-    fn has_generator_gap(&self) -> bool {
+    /// Whether a meter of a standby generator's output or fuel lacks data in the month. A polled
+    /// one of its output explains only its own row, unless the generator's energy has changed.
+    fn has_generator_gap(&self, change: &FigureChange) -> bool {
         self.basis.wirings.iter().any(|(_, wiring)| {
             wiring.meters.iter().any(|(name, meter)| {
                 let (Role::Source(source) | Role::Fuel(source)) = &meter.role else {
@@ -282,6 +283,11 @@ impl Comparison<'_> {
                 };
                 let reports = [&self.closed.reports.report, self.report];
                 let mut figures = reports.iter().filter_map(|report| report.meters.get(name));
+                let [then, now] = reports.map(|own| own.figures.energy_kwh.sources.get(source));
+                let is_polled_output = meter.live && matches!(meter.role, Role::Source(_));
+                if is_polled_output && then == now && change.table != "meters" {
+                    return false;
+                }
                 wiring
                     .sources
                     .get(source)

@@ -33,11 +33,12 @@ const HOLDING_BACK: [&str; 17] = [
     "check-meter-disagrees",
 ];
 /// These say which meters a low coverage or a provisional figure comes from.
-const GAPS: [&str; 5] = [
+const GAPS: [&str; 6] = [
     "meter-missing",
     "meter-stalled",
     "meter-omitted",
     "meter-estimated",
+    "fuel-estimated",
     "more-gaps",
 ];
 
