@@ -20,7 +20,7 @@ use crate::live::snapshot::{
 use cued_core::energy::EventKind;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Millis, Site, Span, Time};
-use cued_ledger::{Ledger, View};
+use cued_ledger::View;
 use cued_net::clock;
 use cued_query::{LatestReading, QueryEngine};
 
@@ -89,7 +89,6 @@ impl SnapshotBuilder {
     ) -> Result<()> {
         let mut reader = FigureReader {
             engine: QueryEngine::new(self.site.clone(), &self.data_dir),
-            ledger: crate::live::read_ledger(&self.data_dir)?,
             cached_factor_dates: None,
             next_review: Instant::now() + FIRST_REVIEW_DELAY,
             logged_findings: BTreeSet::new(),
@@ -185,7 +184,6 @@ impl SnapshotBuilder {
 
 struct FigureReader {
     engine: QueryEngine,
-    ledger: Ledger,
     /// The factors' dates, and the minute in which they were read.
     cached_factor_dates: Option<(Time, Vec<FactorDate>)>,
     next_review: Instant,
@@ -234,19 +232,21 @@ impl FigureReader {
             };
             Some((name.as_str(), latest))
         });
-        let windows = self.engine.windows(now, &latest.collect())?;
-
-        let view = self.ledger.view()?;
         let minute = now.floor(Millis::MINUTE);
-        let factor_dates = match self.cached_factor_dates.take() {
-            Some((read, dates)) if read == minute => dates,
-            _ => factor_dates(site, &view, now)?,
-        };
+        let (windows, factor_dates, events) = self.engine.ask(now, |query| {
+            let view = (query.view()).ok_or_else(|| Problem::failure("the ledger has gone"))?;
+            let factor_dates = match self.cached_factor_dates.take() {
+                Some((read, dates)) if read == minute => dates,
+                _ => factor_dates(site, view, now)?,
+            };
+            let events = view.events(Span::ALWAYS, None, RECENT_EVENTS)?;
+            Ok((query.windows(&latest.collect())?, factor_dates, events))
+        })?;
         self.cached_factor_dates = Some((minute, factor_dates.clone()));
         Ok(LiveFigures {
             at: now,
             windows,
-            events: view.events(Span::ALWAYS, None, RECENT_EVENTS)?,
+            events,
             extent: self.engine.extent(),
             factor_dates,
             compute_time: began.elapsed().into(),
