@@ -257,4 +257,11 @@ fn a_closed_month_is_explained_as_it_was_closed() {
         assert_eq!(after["notes"][0], Value::Null);
         assert_eq!(before["tree"], after["tree"]);
     }
+    let again = ["close", "--incomplete", "--supersede", "--reason", "globex"];
+    site.run(&[&again[..], &MARCH].concat()).ok();
+    let of = |path, flags: [&str; 2]| explain(&site, &[path], &[MARCH, flags].concat()).remove(0);
+    assert_eq!(of(paths[0], ["--edition", "1"])["tree"], before[0]["tree"]);
+    assert_ne!(of(paths[0], ["--edition", "2"])["tree"], before[0]["tree"]);
+    let own = of("co2e_kg", ["--tenant", "acme"]).to_string();
+    assert!(!own.contains("globex"), "{own}");
 }

@@ -222,6 +222,12 @@ fn a_closed_months_pack_is_as_it_was_closed_and_fails_on_any_change() {
         ),
         (
             "wiring.csv",
+            ",office,M5,load,office,",
+            ",office,M5,load,cooling,",
+            "load \"office\"",
+        ),
+        (
+            "wiring.csv",
             ",solar,M2,source,solar,",
             ",solar,M2,source,grid,",
             "the meters give",

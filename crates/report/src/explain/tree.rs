@@ -89,7 +89,7 @@ pub fn explain(
                 label: report.label.clone(),
                 period: report.figures.period.clone(),
                 tenant: tenant.cloned(),
-                closed: report.closed.clone(),
+                closed: report.closed.clone().map(|seal| shown(seal, tenant)),
                 absent: Vec::new(),
                 notes: Vec::new(),
                 tree: explainer.tree(query, &keys, value)?,
@@ -113,6 +113,14 @@ pub fn explain(
             each(query, &reports)
         }
     }
+}
+
+/// Why a period was closed, and in spite of what, may name other tenants.
+fn shown(mut seal: Seal, tenant: Option<&String>) -> Seal {
+    if tenant.is_some() {
+        (seal.reason, seal.accepted) = (None, Vec::new());
+    }
+    seal
 }
 
 /// The paths that this may stand for. A tenant's figures may be named as in the site's report.

@@ -250,9 +250,14 @@ impl Files {
             )?;
         }
         for (load, stated) in &report.figures.energy_kwh.loads {
-            let own = name(load).filter(|name| !self.served.contains(name));
-            if let Some(found) = own.and_then(|name| self.load_totals.get(name)) {
-                check(format!("load {load:?}"), *found, *stated)?;
+            let is_derived = [Load::UNMETERED, Load::STORAGE].contains(&load.as_str());
+            if !is_derived && !name(load).is_some_and(|name| self.served.contains(name)) {
+                let found = name(load).and_then(|name| self.load_totals.get(name));
+                check(
+                    format!("load {load:?}"),
+                    found.copied().unwrap_or(0.0),
+                    *stated,
+                )?;
             }
         }
         Ok(())
