@@ -26,6 +26,9 @@ pub struct Args {
     /// For a closed month: each figure that has changed since, old and new, and why
     #[arg(long)]
     restated: bool,
+    /// In JSON, give the statement without the site's report around it, to hand it on
+    #[arg(long)]
+    alone: bool,
     /// For a closed month or year: this edition of it [default: the newest]
     #[arg(long, value_name = "N")]
     edition: Option<u32>,
@@ -58,7 +61,11 @@ pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
             let month = &closed.month;
             tracing::warn!("{month} is shown as it was closed; --restated shows what has changed");
         }
-        Ok(document)
+        if args.alone {
+            document.alone()
+        } else {
+            Ok(document)
+        }
     })?;
     args.output.write(format, &document)
 }

@@ -33,6 +33,25 @@ impl OutputDocument {
         }
     }
 
+    /// Without the site's report around a statement in JSON, which names every tenant.
+    pub fn alone(mut self) -> Result<Self> {
+        const KEPT: [&str; 7] = [
+            "schema",
+            "site",
+            "period",
+            "so_far",
+            "closed",
+            "tenant",
+            "statement",
+        ];
+        if !self.json.contains_key("statement") || self.json.contains_key("restatement") {
+            return Err(Problem::input("only a statement can be given alone")
+                .hint("name a standard or a tenant, and ask for no restatement"));
+        }
+        self.json.retain(|key, _| KEPT.contains(&key.as_str()));
+        Ok(self)
+    }
+
     /// "fra1, November 2026".
     pub(super) fn name(&self) -> String {
         match &self.label {

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use crate::closing::Seal;
 use crate::content::Report;
 use crate::headline::Headline;
 use crate::output::object;
@@ -42,6 +43,15 @@ impl ReportKind {
     pub fn all() -> Vec<Self> {
         let standards = Standard::ALL.map(Self::Standard);
         [&[Self::Report][..], &standards, &[Self::Tenants]].concat()
+    }
+
+    /// What this kind of document says of a closing.
+    pub(crate) fn seal(&self, seal: &Seal) -> Seal {
+        match self {
+            Self::Report | Self::Tenants => seal.clone(),
+            Self::Standard(_) => seal.public(false),
+            Self::Tenant(_) => seal.public(true),
+        }
     }
 
     pub(crate) fn standard(&self) -> Option<Standard> {
@@ -96,6 +106,7 @@ impl ReportSet {
     pub fn output(&self, kind: &ReportKind) -> Result<OutputDocument> {
         let report = &self.report;
         let mut output = OutputDocument::about(&report.site, &report.label, &report.figures.period);
+        let closed = report.closed.as_ref().map(|seal| kind.seal(seal));
         output.json = match kind {
             // The report's own keys would reveal other tenants' figures.
             ReportKind::Tenant(tenant) => object(&serde_json::json!({
@@ -103,7 +114,7 @@ impl ReportSet {
                 "site": report.site,
                 "period": report.figures.period,
                 "so_far": report.so_far,
-                "closed": report.closed,
+                "closed": closed,
                 "tenant": tenant,
             }))?,
             _ => self.stored.clone().map_or_else(|| object(report), Ok)?,
@@ -121,7 +132,8 @@ impl ReportSet {
         }
         output.state =
             (report.so_far.as_ref()).map(|time| format!("Not over: figures up to {time}"));
-        if let Some(seal) = &report.closed {
+        if let Some(seal) = &closed {
+            output.json.insert("closed".into(), serde_json::json!(seal));
             output.state = Some(format!("Closed on {}", seal.date()));
             output.document.facts("Closing", seal.facts());
         }

@@ -33,6 +33,8 @@ pub(super) struct ReportParams {
     restated: Option<bool>,
     /// For a closed month or year: this edition of it, and not the newest.
     edition: Option<u32>,
+    /// In JSON, the statement without the site's report around it, which names every tenant.
+    alone: Option<bool>,
 }
 
 /// What `cued report` gives, byte for byte. A closed month comes as it was closed.
@@ -58,7 +60,12 @@ pub(super) async fn report(
     let query = move |reader: &mut LedgerReader| {
         let document = (reader.engine).ask(now, |query| {
             let closed = ClosedMonth::of_edition(query, span, choice.edition)?;
-            cued_report::output(query, span, closed.as_ref(), &kind, restated)
+            let document = cued_report::output(query, span, closed.as_ref(), &kind, restated)?;
+            if choice.alone == Some(true) {
+                document.alone()
+            } else {
+                Ok(document)
+            }
         });
         Ok(document?.render(format)?)
     };

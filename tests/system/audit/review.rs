@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{month, parts, report, run};
+use crate::accounting::tenants::TENANTS;
 use crate::accounting::{MAIN_AND_HALL, assert_figures, assert_says};
 use crate::support::Site;
 
@@ -99,11 +100,7 @@ fn a_new_edition_supersedes_a_month_and_the_old_one_reads_as_it_did() {
         })
     };
     let first = papers("");
-    run(
-        &site,
-        "record rescale --meter main --by 1.2 --month 2025-03",
-    )
-    .ok();
+    run(&site, "record rescale --meter main --by 2 --month 2025-03").ok();
     run(&site, "close --month 2025-03")
         .exits(2)
         .says("--supersede");
@@ -116,7 +113,7 @@ fn a_new_edition_supersedes_a_month_and_the_old_one_reads_as_it_did() {
 
     assert_eq!(papers("--edition 1"), first);
     let second = report(&site, "--month 2025-03");
-    assert_figures(&second, &[("pue", 1.8), ("closed.edition", 2.0)]);
+    assert_figures(&second, &[("pue", 3.0), ("closed.edition", 2.0)]);
     assert_eq!(second["closed"]["reason"], "ratio");
     assert_eq!(
         report(&site, "--month 2025-03 --restated")["restatement"]["changes"],
@@ -127,7 +124,7 @@ fn a_new_edition_supersedes_a_month_and_the_old_one_reads_as_it_did() {
             &report(&site, "--month 2025-03 --restated --edition 1"),
             "co2e_kg"
         ),
-        [("record", 120.0)]
+        [("record", 600.0)]
     );
     run(&site, "report --month 2025-03 --edition 3")
         .exits(2)
@@ -184,4 +181,50 @@ fn a_year_is_closed_once_its_months_are_and_agree_with_it() {
         parts(&restated, "co2e_kg"),
         [("record", -1_300.0 * 30.0 * 0.4)]
     );
+}
+
+#[test]
+fn what_is_handed_on_names_no_tenant_even_where_the_closing_does() {
+    let tenants = TENANTS
+        .replace("[meter.acme]", "[meter.rack-1]")
+        .replace("[meter.bolt]", "[meter.rack-2]");
+    let site = Site::with(&format!("{MAIN_AND_HALL}{tenants}"));
+    month(&site, 3, 1_500.0, 1_000.0);
+    crate::accounting::totals(&site, "2025-03-01", "2025-04-01", &[("rack-1", 400.0)]);
+    run(&site, "close --month 2025-03 --incomplete")
+        .ok()
+        .says("bolt");
+    run(
+        &site,
+        "close --month 2025-03 --incomplete --supersede --reason bolt",
+    )
+    .ok();
+    let paper = |more: &str| {
+        run(&site, &format!("report --month 2025-03 {more}"))
+            .ok()
+            .stdout
+    };
+    for more in ["--format json", "--format html", "--format json --restated"] {
+        let own = paper(&format!("--tenant acme {more}"));
+        assert!(!own.contains("bolt"), "{own}");
+    }
+    let daemon = site.start();
+    for standard in ["eu-eed", "iso-30134-8", "dccm"] {
+        let public = format!("--edition 1 --standard {standard} --format json");
+        assert!(paper(&public).contains("acme"));
+        let alone = paper(&format!("{public} --alone"));
+        assert!(
+            !alone.contains("acme") && !alone.contains("bolt"),
+            "{alone}"
+        );
+        let route =
+            format!("/api/v1/report?month=2025-03&edition=1&standard={standard}&alone=true");
+        assert_eq!(
+            daemon.get(&route).ok().json(),
+            serde_json::from_str::<Value>(&alone).unwrap()
+        );
+    }
+    run(&site, "report --month 2025-03 --alone")
+        .exits(2)
+        .says("only a statement");
 }

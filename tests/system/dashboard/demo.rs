@@ -226,6 +226,12 @@ fn a_tenant_s_statement_is_chosen_and_opened(browser: &Browser, demo: &Demo) {
     browser.press("select", "borealis");
     wait_until("the links to follow the choice", || link() != report);
     let statement = link();
+    go(browser, demo, "reports?standard=eu-eed");
+    let json = "document.querySelector('.downloads a:last-child')?.href";
+    let is_alone = |link: &str| link.contains("standard=eu-eed") && link.contains("alone=true");
+    wait_until("the statement alone", || {
+        browser.evaluate(json).as_str().is_some_and(is_alone)
+    });
     // A style sheet that the policy refuses would be a complaint in the console.
     browser.open(report.as_str().unwrap());
     browser.wait_for_text("main", "Emissions by source");

@@ -61,7 +61,7 @@ impl Comparison<'_> {
     }
 
     /// What the closing holds a copy of, and the ledger no longer has as it was.
-    pub fn altered_inputs(&self) -> Vec<String> {
+    pub fn altered_inputs(&self, records: &[ListedRecord]) -> Vec<String> {
         let (then, mut altered) = (&self.closed.basis, Vec::new());
         for (name, points) in &then.series {
             if self.basis.series.get(name).map_or(&[][..], Vec::as_slice) != points {
@@ -88,7 +88,7 @@ impl Comparison<'_> {
                 record.voided.is_some(),
             )
         };
-        let today = Vec::from_iter(self.report.records.iter().map(essence));
+        let today = Vec::from_iter(records.iter().map(essence));
         for record in &self.closed.reports.report.records {
             if !today.contains(&essence(record)) {
                 altered.push(format!("record {} is not as it was", record.id));

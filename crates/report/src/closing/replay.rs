@@ -7,7 +7,7 @@ use super::changes::{self, FigureChange};
 use super::comparison::Comparison;
 use super::reasons::{Cause, Reason};
 use super::{ClosedMonth, corrections};
-use crate::{ReportKind, ReportSet};
+use crate::{ListedRecord, ReportKind, ReportSet};
 use cued_core::problem::{Problem, Result};
 use cued_core::site::Site;
 use cued_ledger::{EntryKind, View};
@@ -64,6 +64,7 @@ pub fn ledger<'a>(query: &Query<'a>) -> Result<&'a View<'a>> {
 pub struct Replay {
     pub reports: ReportSet,
     basis: ClosingBasis,
+    records: Vec<ListedRecord>,
     /// What may explain the differences that no correction does.
     unrecorded: Option<Reason>,
 }
@@ -96,7 +97,9 @@ impl ClosedMonth {
         let mut replay = self.replay(query, |then| {
             let inventory = then.period(self.span)?;
             let reports = ReportSet::of(then, &inventory, kinds)?;
+            let listed = |record| ListedRecord::of(record, &then.site.calendar);
             Ok(Replay {
+                records: then.declared.records.iter().map(listed).collect(),
                 reports: names.of_query(reports, then)?,
                 basis: ClosingBasis::read(then, &inventory)?,
                 unrecorded: None,
@@ -110,7 +113,7 @@ impl ClosedMonth {
     pub fn audit(&self, query: &Query<'_>) -> Result<Vec<String>> {
         let (names, kinds) = (MeterNames::of(query)?, ReportKind::all());
         let (replay, then) = (self.replayed(query, &kinds, &names)?, names.of_closed(self));
-        let mut faults = replay.beside(self).altered_inputs();
+        let mut faults = replay.beside(self).altered_inputs(&replay.records);
         if let Some(hash) = &self.seal.log_hash
             && ledger(query)?
                 .entry(EntryKind::Checkpoint, self.seal.revision)?

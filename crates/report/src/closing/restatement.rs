@@ -55,11 +55,11 @@ impl ClosedMonth {
             causes::find((self, &then), query, (kinds, &names), &mut all)?;
         }
         let restatement = |own: Explanation| Restatement {
+            seal: own.kind.seal(&self.seal),
             kind: own.kind,
             changes: own.changes,
             reasons: own.reasons,
             today: today.clone(),
-            seal: self.seal.clone(),
         };
         Ok(all.into_iter().map(restatement).collect())
     }

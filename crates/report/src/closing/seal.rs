@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use cued_core::kpi::ListedFinding;
 use cued_core::kpi::document::Fact;
+use cued_core::kpi::{ListedFinding, TenantFinding};
 
 /// The field names are the public JSON keys.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -34,6 +34,15 @@ pub struct Seal {
 impl Seal {
     pub fn date(&self) -> &str {
         self.time.split('T').next().unwrap_or_default()
+    }
+
+    /// As it may be handed on. What was typed or found at the closing may concern any tenant.
+    pub(crate) fn public(&self, is_for_a_tenant: bool) -> Self {
+        let mut seal = self.clone();
+        (seal.accepted)
+            .retain(|finding| !is_for_a_tenant && !TenantFinding::is_kind(&finding.kind));
+        seal.reason.take_if(|_| is_for_a_tenant);
+        seal
     }
 
     pub(crate) fn facts(&self) -> Vec<Fact> {

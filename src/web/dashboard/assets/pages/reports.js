@@ -118,11 +118,10 @@ function periods(kind, steps, paper, rollups) {
     const download = (/** @type {string} */ type) => {
       const opens = type === "html" ? { target: "_blank" } : { download: true };
       const label = `${type.toUpperCase()} of ${name}`;
-      return h(
-        "a",
-        { href: url({ format: type }), "aria-label": label, ...opens },
-        type.toUpperCase(),
-      );
+      // The report around a standard's statement names every tenant.
+      const isAlone = type === "json" && "standard" in paper;
+      const href = url(isAlone ? { format: type, alone: "true" } : { format: type });
+      return h("a", { href, "aria-label": label, ...opens }, type.toUpperCase());
     };
     return [
       [link, " ", index === steps.length - 1 ? h("span", "muted", "so far") : mark],
