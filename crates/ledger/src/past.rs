@@ -26,43 +26,65 @@ impl<'a> View<'a> {
         Ok(past)
     }
 
-    /// As [`Self::at`], but with the live data of that time if the revision is a checkpoint.
-    /// Every closing has one, but for those of format 1.
+    /// As [`Self::at`], but with the live data of that time if a closing was read at the revision.
     pub fn as_closed_at(&self, revision: i64) -> Result<View<'a>> {
         self.check(&tally::CHECKPOINT, revision..=revision)?;
         let sql = "SELECT body FROM checkpoint WHERE revision = ?1";
-        let mut past = self.at(revision)?;
-        past.checkpoint = (self
+        let stored = self
             .db
-            .all(sql, [revision], |row| json_at(row, 0, "a checkpoint"))?)
-        .pop();
+            .all(sql, [revision], |row| json_at(row, 0, "a checkpoint"))?
+            .pop();
+        let mut past = self.at(revision)?;
+        past.checkpoint = stored.map_or_else(
+            || self.guess_checkpoint(revision),
+            |stored| Ok(Some(stored)),
+        )?;
         Ok(past)
     }
 
-    pub fn has_checkpoint(&self) -> bool {
-        self.checkpoint.is_some()
+    /// A closing of format 1 has none. If live data has come since, it is cut at the closing's time.
+    fn guess_checkpoint(&self, revision: i64) -> Result<Option<Checkpoint>> {
+        let sql = "SELECT min(closed) FROM closing WHERE revision = ?1
+                   AND EXISTS (SELECT 1 FROM change WHERE revision > ?1 AND +kind = 'live')";
+        let closed: Option<Time> = self.db.value(sql, [revision])?;
+        closed.map(|closed| checkpoint(self.db, closed)).transpose()
     }
+
+    pub(super) fn is_checkpoint(&self, revision: i64) -> Result<bool> {
+        let sql = "SELECT 1 FROM checkpoint WHERE revision = ?1";
+        Ok(self.db.value::<i64>(sql, [revision])?.is_some())
+    }
+}
+
+/// Of the live data before a time.
+fn checkpoint(db: &Connection, before: Time) -> Result<Checkpoint> {
+    let (before, minutes_from) = (Span::new(Time::MIN, before), View::of(db)?.minutes_from()?);
+    let (mut until, mut meters) = (Time::MIN, Vec::new());
+    LiveTotals::each(db, None, |meter, LiveTotals { extent, .. }, integrator| {
+        let extent = extent.map(|span| Some(span?.within(before)).filter(|span| !span.is_empty()));
+        until = extent
+            .iter()
+            .flatten()
+            .map(|span| span.to.ceil(Millis::DAY))
+            .fold(until, Time::max);
+        let pending = live::decode(meter, integrator)?.pending().into_iter();
+        let pending = pending.filter(|entry| entry.span.to <= before.to);
+        meters.push((meter.0, extent, pending.map(Into::into).collect()));
+        Ok(())
+    })?;
+    Ok(Checkpoint {
+        until,
+        minutes_from,
+        meters,
+    })
 }
 
 impl Ledger {
     /// Returns a revision at which the ledger can be read for ever, live data included.
     pub fn add_checkpoint(&self, author: &str, now: Time) -> Result<i64> {
         self.write(|db| {
-            let mut checkpoint = Checkpoint {
-                until: DayKeeper::of(db)?.until,
-                minutes_from: View::of(db)?.minutes_from()?,
-                meters: Vec::new(),
-            };
-            LiveTotals::each(db, None, |meter, LiveTotals { extent, .. }, integrator| {
-                let ends = extent
-                    .iter()
-                    .flatten()
-                    .map(|span| span.to.ceil(Millis::DAY));
-                checkpoint.until = ends.fold(checkpoint.until, Time::max);
-                let pending = live::decode(meter, integrator)?.pending().into_iter();
-                (checkpoint.meters).push((meter.0, extent, pending.map(Into::into).collect()));
-                Ok(())
-            })?;
+            let mut checkpoint = checkpoint(db, Time::MAX)?;
+            checkpoint.until = checkpoint.until.max(DayKeeper::of(db)?.until);
             let revision = changes::record(db, ChangeKind::Closing, Span::instant(now))?;
             let row = (revision, checkpoint.until.0, to_json(&checkpoint)?);
             db.run("INSERT INTO checkpoint VALUES (?1, ?2, ?3)", row)?;

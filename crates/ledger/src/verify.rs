@@ -290,7 +290,7 @@ impl Verifier<'_> {
                 let is_late = |change: &Change| {
                     change.kind == ChangeKind::Live && change.span.overlaps(closing.span)
                 };
-                let is_known = then.has_checkpoint()
+                let is_known = self.view.is_checkpoint(closing.revision)?
                     || !self
                         .view
                         .changes_since(closing.revision)?
