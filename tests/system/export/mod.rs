@@ -26,6 +26,7 @@ mod fleet;
 mod influxdb;
 mod metrics;
 pub mod mock;
+mod random_changes;
 mod refusals;
 mod remote_write;
 mod settings;
