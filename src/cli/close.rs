@@ -11,7 +11,7 @@ use cued_core::text::{columns, figure, per_cent};
 use cued_net::clock;
 use cued_query::{Query, QueryEngine};
 use cued_report::ReportKind;
-use cued_report::closing::ClosedMonth;
+use cued_report::closing::ClosedPeriod;
 
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("what").required(true).args(["month", "year", "list"])))]
@@ -164,12 +164,12 @@ fn list(config: &Config) -> Result<()> {
 /// Visits every edition of every closed period, oldest first, with whether it is its period's newest.
 pub fn each_edition(
     query: &mut Query<'_>,
-    mut visit: impl FnMut(&mut Query<'_>, &ClosedMonth, bool) -> Result<()>,
+    mut visit: impl FnMut(&mut Query<'_>, &ClosedPeriod, bool) -> Result<()>,
 ) -> Result<()> {
     let periods = query.view().map(|view| view.closed_periods()).transpose()?;
     for (period, editions) in periods.unwrap_or_default() {
         for edition in 1..=editions {
-            if let Some(closed) = ClosedMonth::named(query, &period, Some(edition))? {
+            if let Some(closed) = ClosedPeriod::named(query, &period, Some(edition))? {
                 visit(query, &closed, edition == editions)?;
             }
         }

@@ -11,7 +11,7 @@ use cued_net::clock;
 use cued_parse::period::PeriodArgs;
 use cued_query::QueryEngine;
 use cued_report::ReportKind;
-use cued_report::closing::ClosedMonth;
+use cued_report::closing::ClosedPeriod;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -52,7 +52,7 @@ pub fn run(site: &SiteArgs, args: Args) -> Result<()> {
     config.context().record_edits()?;
     let mut engine = QueryEngine::new(config.site.clone(), &config.data_dir);
     let document = engine.ask(clock::now(), |query| {
-        let closed = ClosedMonth::of_edition(query, span, args.edition)?;
+        let closed = ClosedPeriod::of_edition(query, span, args.edition)?;
         let document = cued_report::output(query, span, closed.as_ref(), &kind, args.restated)?;
         // Not in the report itself, which stays as it was closed.
         if let Some(closed) = closed.filter(|_| !args.restated)

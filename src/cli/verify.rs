@@ -12,7 +12,7 @@ use cued_ledger::{Ledger, RESTORE_HINT, Verification};
 use cued_net::clock;
 use cued_query::Query;
 use cued_report::ReportKind;
-use cued_report::closing::{ClosedMonth, Restatement};
+use cued_report::closing::{ClosedPeriod, Restatement};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -91,7 +91,7 @@ fn replay(query: &mut Query<'_>) -> Result<()> {
 }
 
 /// How a period stands today, and each change that has moved any of its documents.
-fn restatement(query: &mut Query<'_>, closed: &ClosedMonth) -> Result<(String, Vec<String>)> {
+fn restatement(query: &mut Query<'_>, closed: &ClosedPeriod) -> Result<(String, Vec<String>)> {
     let all = closed.restate_all(query, &ReportKind::all())?;
     let outcome = all.first().map(Restatement::outcome).unwrap_or_default();
     let differing = match all

@@ -8,7 +8,7 @@ use cued_core::kpi::Figures;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Millis, Site, Span, Time};
 use cued_query::Query;
-use cued_report::closing::ClosedMonth;
+use cued_report::closing::ClosedPeriod;
 use cued_report::rollup::Rollup;
 use cued_report::{OutputDocument, ReportKind, ReportSet};
 
@@ -24,7 +24,7 @@ pub struct MonthReports {
 impl MonthReports {
     /// A closed month's reports stay as they are, and a restatement stands beside each that differs.
     pub fn compile(query: &mut Query<'_>, span: Span, kinds: &[ReportKind]) -> Result<Self> {
-        let closed = ClosedMonth::of_span(query, span)?;
+        let closed = ClosedPeriod::of_span(query, span)?;
         let reports = match &closed {
             Some(closed) => &closed.reports,
             None => &ReportSet::compile(query, span, kinds)?,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::closing::{ClosedMonth, is_restated};
+use crate::closing::{ClosedPeriod, is_restated};
 use crate::content::{MonthRow, Report};
 use crate::headline::EarlierPeriod;
 use crate::{ReportKind, ReportSet, evidence, findings};
@@ -135,8 +135,8 @@ impl Report {
 fn closed_tenants(query: &Query<'_>, span: Span) -> Result<ClosedTenants> {
     let mut all = ClosedTenants::new();
     for month in query.site.calendar.months(span) {
-        if let Some(ClosedMonth { month, reports, .. }) =
-            ClosedMonth::of_span(query, month.within(span))?
+        if let Some(ClosedPeriod { month, reports, .. }) =
+            ClosedPeriod::of_span(query, month.within(span))?
         {
             let mut tenants = reports.report.figures.tenants;
             // A tenant without a lease may have had a statement, and no figures.

@@ -22,7 +22,7 @@ mod records;
 mod report_set;
 pub mod rollup;
 
-use self::closing::ClosedMonth;
+use self::closing::ClosedPeriod;
 pub use self::format::{Format, PAGE_POLICY, file_name, save};
 pub use self::imports::ListedImport;
 pub use self::output::OutputDocument;
@@ -33,11 +33,11 @@ use cued_core::site::Span;
 use cued_query::Query;
 
 /// A closed month as it was closed, or with `restated` what has changed since. Any other period is
-/// computed afresh. `closed` is what [`ClosedMonth::of_span`] gives.
+/// computed afresh. `closed` is what [`ClosedPeriod::of_span`] gives.
 pub fn output(
     query: &mut Query<'_>,
     span: Span,
-    closed: Option<&ClosedMonth>,
+    closed: Option<&ClosedPeriod>,
     kind: &ReportKind,
     restated: bool,
 ) -> Result<OutputDocument> {

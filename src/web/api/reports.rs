@@ -16,7 +16,7 @@ use cued_core::kpi::statements::Standard;
 use cued_core::problem::{Problem, Result};
 use cued_core::site::{Calendar, Span};
 use cued_net::clock;
-use cued_report::closing::ClosedMonth;
+use cued_report::closing::ClosedPeriod;
 use cued_report::rollup::{self, Rollup};
 use cued_report::{Format, PAGE_POLICY, ReportKind};
 
@@ -59,7 +59,7 @@ pub(super) async fn report(
     let name = cued_report::file_name(&site.name, &period, &kind, restated, format);
     let query = move |reader: &mut LedgerReader| {
         let document = (reader.engine).ask(now, |query| {
-            let closed = ClosedMonth::of_edition(query, span, choice.edition)?;
+            let closed = ClosedPeriod::of_edition(query, span, choice.edition)?;
             let document = cued_report::output(query, span, closed.as_ref(), &kind, restated)?;
             if choice.alone == Some(true) {
                 document.alone()

@@ -3,7 +3,7 @@
 //! Each part is the difference between two neighbouring states, so the parts add up to the whole.
 //! A run of changes whose two ends give the same figures is not looked into.
 
-use super::ClosedMonth;
+use super::ClosedPeriod;
 use super::changes::{self, FigureChange};
 use super::comparison::{later_data, wiring_changes};
 use super::reasons::{Cause, Reason};
@@ -93,7 +93,7 @@ enum Step {
 }
 
 struct CauseSearch<'a> {
-    closed: &'a ClosedMonth,
+    closed: &'a ClosedPeriod,
     query: &'a Query<'a>,
     view: &'a View<'a>,
     kinds: &'a [ReportKind],
@@ -106,7 +106,7 @@ struct CauseSearch<'a> {
 
 /// Gives each explanation its reasons. `then` are the reports as closed, under today's names.
 pub fn find(
-    (closed, then): (&ClosedMonth, &ReportSet),
+    (closed, then): (&ClosedPeriod, &ReportSet),
     query: &Query<'_>,
     (kinds, names): (&[ReportKind], &MeterNames),
     all: &mut [Explanation],
@@ -141,7 +141,7 @@ pub fn find(
 }
 
 /// All that has changed since the closing, in order. The last step gives today's figures.
-fn steps(closed: &ClosedMonth, view: &View<'_>, today: &Site) -> Result<Vec<Step>> {
+fn steps(closed: &ClosedPeriod, view: &View<'_>, today: &Site) -> Result<Vec<Step>> {
     let matters = |entry: &LogEntry| match entry.kind {
         EntryKind::Checkpoint => false,
         EntryKind::Series => entry.span.from < closed.span.to,
@@ -256,7 +256,7 @@ impl CauseSearch<'_> {
     }
 
     fn reason(&self, step: &Step) -> Result<Reason> {
-        let ClosedMonth { seal, span, .. } = self.closed;
+        let ClosedPeriod { seal, span, .. } = self.closed;
         let entry = match step {
             Step::Logged(entry) => entry,
             Step::Edit(_, reason) => return Ok(reason.clone()),

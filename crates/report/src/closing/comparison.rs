@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::ClosedMonth;
+use super::ClosedPeriod;
 use super::basis::ClosingBasis;
 use super::reasons::{Cause, Reason};
 use crate::ListedRecord;
@@ -17,7 +17,7 @@ const SETTLING_TIME: Millis = Millis(2 * Millis::DAY.0);
 
 /// A period as it was closed, and as today's methods compute it from the ledger of that time.
 pub struct Comparison<'a> {
-    pub closed: &'a ClosedMonth,
+    pub closed: &'a ClosedPeriod,
     pub report: &'a Report,
     pub basis: &'a ClosingBasis,
 }
@@ -154,7 +154,7 @@ impl Comparison<'_> {
     }
 
     fn later_readings(&self, view: &View<'_>) -> Result<Option<Reason>> {
-        let ClosedMonth { seal, span, .. } = self.closed;
+        let ClosedPeriod { seal, span, .. } = self.closed;
         let mut live = view.changes_since(seal.revision)?;
         live.retain(|change| change.kind == ChangeKind::Live);
         let is_near = |change: &Change| change.span.overlaps(span.widened(SETTLING_TIME));

@@ -21,4 +21,4 @@ pub use self::restatement::Restatement;
 pub use self::review::{Review, review};
 pub(crate) use self::seal::Seal;
 pub(crate) use self::stored::is_restated;
-pub use self::stored::{ClosedMonth, period_name};
+pub use self::stored::{ClosedPeriod, period_name};

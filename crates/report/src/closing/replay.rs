@@ -6,7 +6,7 @@ use super::basis::ClosingBasis;
 use super::changes::{self, FigureChange};
 use super::comparison::Comparison;
 use super::reasons::{Cause, Reason};
-use super::{ClosedMonth, corrections};
+use super::{ClosedPeriod, corrections};
 use crate::{ListedRecord, ReportKind, ReportSet};
 use cued_core::problem::{Problem, Result};
 use cued_core::site::Site;
@@ -47,7 +47,7 @@ impl MeterNames {
         Ok(self.rename(reports, |name| Some(ids.get(name)?.0)))
     }
 
-    pub fn of_closed(&self, closed: &ClosedMonth) -> ReportSet {
+    pub fn of_closed(&self, closed: &ClosedPeriod) -> ReportSet {
         self.rename(closed.reports.clone(), |name| {
             closed.basis.meter_ids.get(name).copied()
         })
@@ -69,7 +69,7 @@ pub struct Replay {
     unrecorded: Option<Reason>,
 }
 
-impl ClosedMonth {
+impl ClosedPeriod {
     /// Runs `work` on the ledger and the config as they were when the period was closed.
     pub fn replay<T>(
         &self,
@@ -141,7 +141,7 @@ impl ClosedMonth {
 }
 
 impl Replay {
-    fn beside<'a>(&'a self, closed: &'a ClosedMonth) -> Comparison<'a> {
+    fn beside<'a>(&'a self, closed: &'a ClosedPeriod) -> Comparison<'a> {
         let (report, basis) = (&self.reports.report, &self.basis);
         Comparison {
             closed,
@@ -153,7 +153,7 @@ impl Replay {
     /// The figures in which it differs from a document as closed, under the reason for each.
     pub fn explain(
         &self,
-        closed: &ClosedMonth,
+        closed: &ClosedPeriod,
         then: &ReportSet,
         kind: &ReportKind,
     ) -> Vec<(Reason, Vec<FigureChange>)> {

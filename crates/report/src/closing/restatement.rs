@@ -8,7 +8,7 @@ use super::causes::{self, Explanation};
 use super::changes::{self, FigureChange};
 use super::reasons::{Cause, Reason};
 use super::replay::MeterNames;
-use super::{ClosedMonth, Seal};
+use super::{ClosedPeriod, Seal};
 use crate::{OutputDocument, ReportKind, ReportSet};
 use cued_core::kpi::document::{Document, Fact};
 use cued_core::problem::Result;
@@ -24,7 +24,7 @@ pub struct Restatement {
     seal: Seal,
 }
 
-impl ClosedMonth {
+impl ClosedPeriod {
     /// Whether a document would have other figures today. It is quicker than asking why.
     pub fn differs(&self, query: &mut Query<'_>, kind: &ReportKind) -> Result<bool> {
         let today = ReportSet::compile(query, self.span, std::slice::from_ref(kind))?;

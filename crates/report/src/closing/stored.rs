@@ -40,7 +40,7 @@ struct StoredReport {
     report: Map<String, Value>,
 }
 
-pub struct ClosedMonth {
+pub struct ClosedPeriod {
     /// As in `2026-11`, or a year.
     pub month: String,
     pub edition: u32,
@@ -53,7 +53,7 @@ pub struct ClosedMonth {
     pub(super) basis: ClosingBasis,
 }
 
-impl ClosedMonth {
+impl ClosedPeriod {
     /// The newest edition, unless another is named.
     pub fn named(query: &Query<'_>, period: &str, edition: Option<u32>) -> Result<Option<Self>> {
         let stored = query
@@ -133,7 +133,7 @@ pub fn period_name(calendar: &Calendar, span: Span) -> Result<String> {
 
 /// Whether a month was closed with other figures than these. None if it is not closed.
 pub fn is_restated(query: &Query<'_>, span: Span, today: &Figures) -> Result<Option<bool>> {
-    Ok(ClosedMonth::of_span(query, span)?.map(|closed| {
+    Ok(ClosedPeriod::of_span(query, span)?.map(|closed| {
         let [then, today] = [&closed.reports.report.figures, today].map(layout::of_figures);
         !changes::between(&then, &today).is_empty()
     }))

@@ -12,7 +12,7 @@ use super::node::{FactorSource, Kind, Node};
 use super::path::{Paths, of_summary, plain};
 use super::sums::TracedPeriod;
 use super::tenant::withheld;
-use crate::closing::{ClosedMonth, Seal};
+use crate::closing::{ClosedPeriod, Seal};
 use crate::{ListedImport, ListedRecord, ReportKind, ReportSet};
 use cued_core::kpi::{Period, Quality};
 use cued_core::problem::Result;
@@ -106,7 +106,7 @@ pub fn explain(
         });
         explained.collect()
     };
-    match ClosedMonth::of_edition(query, span, edition)? {
+    match ClosedPeriod::of_edition(query, span, edition)? {
         Some(closed) => closed.replay(query, |query| each(query, &closed.reports)),
         None => {
             let reports = ReportSet::compile(query, span, std::slice::from_ref(&kind))?;

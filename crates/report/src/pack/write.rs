@@ -13,7 +13,7 @@ use super::contents::{
 use super::recompute::is_close;
 use super::table::{self, Cell, Table, cannot_write};
 use super::{intervals, log, tables};
-use crate::closing::ClosedMonth;
+use crate::closing::ClosedPeriod;
 use crate::content::Report;
 use crate::format::save_with;
 use crate::{Format, ListedImport, ReportKind, ReportSet};
@@ -36,7 +36,7 @@ pub fn write(
     if span.length() > MAX_PERIOD {
         return Err(Problem::input("a pack holds a year at most").hint("write one for each year"));
     }
-    let closed = ClosedMonth::of_edition(query, span, edition)?;
+    let closed = ClosedPeriod::of_edition(query, span, edition)?;
     let stored = query.view().zip(closed.as_ref());
     let stored = stored.map(|(view, own)| view.edition(&own.month, Some(own.edition)));
     let stored = stored.transpose()?.flatten();
@@ -69,7 +69,7 @@ fn fill(
     pack: &mut PackWriter<'_>,
     query: &mut Query<'_>,
     span: Span,
-    closed: Option<&ClosedMonth>,
+    closed: Option<&ClosedPeriod>,
 ) -> Result<String> {
     let span = closed.map_or(span, |own| own.span);
     let (calendar, inventory) = (&query.site.calendar, query.period(span)?);
