@@ -16,7 +16,7 @@ pub struct Args {
 #[derive(clap::Subcommand)]
 enum Action {
     #[command(flatten)]
-    Enter(RecordArgs),
+    Enter(Box<RecordArgs>),
     /// List the records, voided ones too
     List {
         /// Print JSON

@@ -12,13 +12,16 @@ use cued_query::Query;
 /// The kinds of record that change what a meter counted.
 const OF_METERS: [&str; 3] = ["correction", "reading", "rescale"];
 
+/// Where a factor's values came from, and their revision.
+type FactorCitation = (Vec<String>, Option<i64>);
+
 #[derive(Default)]
 pub struct Citations {
     /// By the name of a meter or of a factor: the imports in force, each with the time that it holds.
     of_meters: BTreeMap<String, Vec<(i64, Span)>>,
     of_factors: BTreeMap<String, Vec<(i64, Span)>>,
     /// By name, period, and whether the series is meant.
-    factors: BTreeMap<(String, Span, bool), (Vec<String>, Option<i64>)>,
+    factors: BTreeMap<(String, Span, bool), FactorCitation>,
     /// What has been cited since [`Self::take`].
     imports: BTreeSet<i64>,
     records: BTreeMap<i64, ListedRecord>,

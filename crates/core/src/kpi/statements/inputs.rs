@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::carbon::PeriodInventory;
 use crate::kpi::document::{Document, Fact};
 use crate::kpi::figure::{Caveats, Figure};
-use crate::kpi::{Figures, MeterFigures, SeriesOrigins, UsedFactor, scopes};
+use crate::kpi::{Figures, MeterFigures, SeriesOrigins, TenantFinding, UsedFactor, scopes};
 use crate::site::{Factor, FactorValue, Millis, Record, SensorKind, Site, Span};
 
 /// All that a statement may draw on.
@@ -113,8 +113,8 @@ impl MissingInputs {
     }
 
     /// Adds the quality of the weakest figure, the missing inputs and the warnings. The site's
-    /// `figures` bear on every statement.
-    pub(super) fn finish(self, document: &mut Document, figures: &Figures) {
+    /// `figures` bear on every statement, but one that may be published names no tenant.
+    pub(super) fn finish(self, document: &mut Document, figures: &Figures, has_tenants: bool) {
         let own = self.caveats.quality;
         let quality = figures.quality.map_or(own, |site| site.worse(own));
         let coverage = Fact::share("coverage", "Coverage", Some(quality.coverage()));
@@ -128,6 +128,7 @@ impl MissingInputs {
         };
         document.table("missing", "Still missing", self.inputs.into_iter().map(row));
         let mut findings = figures.findings.clone();
+        findings.retain(|finding| has_tenants || !TenantFinding::is_kind(&finding.kind));
         for finding in self.caveats.findings {
             let listed = finding.listed();
             findings.extend((!findings.contains(&listed)).then_some(listed));

@@ -73,7 +73,7 @@ impl Standard {
             Self::EuEed => eu_eed::document(inputs, &mut missing),
             Self::EsrsE1 => esrs::document(inputs, &mut missing),
         };
-        missing.finish(&mut document, inputs.figures);
+        missing.finish(&mut document, inputs.figures, self == Self::GhgIct);
         document
     }
 }
