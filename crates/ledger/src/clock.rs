@@ -2,6 +2,8 @@
 //!
 //! A move changes no meter's total, and is one transaction with the meters' states.
 
+use std::collections::BTreeMap;
+
 use rusqlite::Connection;
 
 use crate::block::{BlockKey, DayBlock};
@@ -9,7 +11,7 @@ use crate::cells::cell_of;
 use crate::changes::{self, ChangeKind};
 use crate::live::{self, LiveTotals};
 use crate::past::DayKeeper;
-use crate::sql::{Sql, SqlRow, damaged, grow, slot, slot_span, slots_in_use, to_json};
+use crate::sql::{Sql, damaged, grow, slot, slot_span, slots_in_use, to_json};
 use crate::{LIVE, MeterId, Series, View, wirings};
 use cued_core::energy::{Cell, Flags, LedgerEntry, Retiming, TimeGate};
 use cued_core::problem::Result;
@@ -79,7 +81,7 @@ pub fn retime(db: &Connection, retiming: Retiming) -> Result<()> {
             // The first booking after a leap reaches back to the meter's reading before it.
             let end = View::of(db)?.last_before(series, from)?;
             let cut = end.map_or(retiming.cut, |end| end.min(retiming.cut));
-            for (time, _) in &cells {
+            for time in cells.keys() {
                 grow(&mut dirty, Span::starting(*time, Millis::INTERVAL));
             }
             entries.extend(moved(&cells, series, Retiming { cut, ..retiming }));
@@ -114,7 +116,7 @@ pub fn retime(db: &Connection, retiming: Retiming) -> Result<()> {
 }
 
 /// The entries that put some intervals at their right time.
-fn moved(cells: &[(Time, Cell)], series: Series, retiming: Retiming) -> Vec<LedgerEntry> {
+fn moved(cells: &BTreeMap<Time, Cell>, series: Series, retiming: Retiming) -> Vec<LedgerEntry> {
     let (mut entries, mut within_leap) = (Vec::new(), Amount::ZERO);
     let entry = |span, amount, covers, flags| LedgerEntry {
         direction: series.direction,
@@ -178,9 +180,10 @@ impl Places {
         })
     }
 
-    /// Removes all that a series has there, and returns its intervals.
-    fn take(&self, db: &Connection, series: Series) -> Result<Vec<(Time, Cell)>> {
-        let mut taken = Vec::new();
+    /// Removes all that a series has there, and returns its intervals. One that lies partly in a
+    /// block and partly in a row is joined, since a part does not show which time it covers.
+    fn take(&self, db: &Connection, series: Series) -> Result<BTreeMap<Time, Cell>> {
+        let mut taken: BTreeMap<Time, Cell> = BTreeMap::new();
         for &day in &self.days {
             let sql = format!(
                 "DELETE FROM block WHERE day = ?1 AND series = ?2 AND layer = 0 RETURNING {}",
@@ -191,7 +194,7 @@ impl Places {
                 let intervals = slot_span(day, Millis::DAY).pieces(Millis::INTERVAL);
                 for (interval, cell) in intervals.zip(cells.iter_mut()) {
                     if interval.from >= self.from && !cell.is_empty() {
-                        taken.push((interval.from, std::mem::take(cell)));
+                        taken.insert(interval.from, std::mem::take(cell));
                     }
                 }
                 if cells.iter().any(|cell| !cell.is_empty()) {
@@ -204,8 +207,9 @@ impl Places {
             let sql = "DELETE FROM interval WHERE slot = ?1 AND series = ?2
                        RETURNING series, amount, covered, first_ms, last_ms, flags";
             let time = slot_span(slot, Millis::INTERVAL).from;
-            let cell = |row: &SqlRow<'_>| Ok((time, cell_of(row, Step::Interval)?));
-            taken.extend(db.all(sql, (slot, series), cell)?);
+            for cell in db.all(sql, (slot, series), |row| cell_of(row, Step::Interval))? {
+                taken.entry(time).or_default().add(cell);
+            }
         }
         for slot in &self.minutes {
             db.run(

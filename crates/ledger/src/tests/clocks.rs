@@ -17,6 +17,8 @@ struct Host {
     /// How many minutes the wall clock is ahead.
     skew: i64,
     has_counter: bool,
+    /// The minutes from one update of the counter to the next.
+    rhythm: i64,
 }
 
 impl Host {
@@ -29,6 +31,7 @@ impl Host {
             run: (0, 0),
             skew: 0,
             has_counter: true,
+            rhythm: 1,
         }
     }
 
@@ -52,7 +55,8 @@ impl Host {
             self.recorder
                 .accept(self.bench.main, Reading { stamp, sample });
             if self.has_counter {
-                let sample = counter(wall, 7_000_000 + self.minute * 1_000).sample;
+                let updated = self.minute - self.minute % self.rhythm;
+                let sample = counter(wall, 7_000_000 + updated * 1_000).sample;
                 self.recorder
                     .accept(self.bench.hall, Reading { stamp, sample });
             }
@@ -134,6 +138,21 @@ fn a_restart_under_a_clock_that_is_ahead_leaves_no_trace_once_it_is_set() {
             );
             assert_eq!(main, host.recorder.total(host.bench.main)[0]);
             assert!(main >= wh(1_000 * (host.minute - 3)));
+        }
+    }
+}
+
+#[test]
+fn a_slow_counter_that_stood_still_over_a_wrong_restart_is_left_no_gap() {
+    for ahead in [4 * DAY + 1, 4 * DAY + 7, YEAR + 13] {
+        let mut host = Host::new();
+        host.rhythm = 120;
+        host.poll(1_230, 0).restart(0).poll(100, ahead).poll(111, 0);
+        host.bench.assert_sound();
+        let past = minutes(0, DAY);
+        assert_eq!(host.bench.total(past), wh(1_000 * DAY));
+        for (interval, cell) in past.pieces(Millis::INTERVAL).zip(host.bench.cells(past)) {
+            assert!(cell.is_whole(Step::Interval), "{interval:?}: {cell:?}");
         }
     }
 }
