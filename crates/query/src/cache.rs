@@ -28,6 +28,14 @@ pub struct QueryCache {
     pub renewed: (Instant, Option<Duration>),
 }
 
+/// Whether a query can do with estimates that the latest commits have moved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Estimates {
+    Current,
+    /// Up to a minute old, for what is asked again after every commit.
+    Recent,
+}
+
 /// The factors and records that people entered.
 pub struct Declarations {
     /// The config's factors, and those that older wirings name.
@@ -75,7 +83,7 @@ impl QueryCache {
         Ok(cache)
     }
 
-    /// Drops whatever has changed up to the view's revision.
+    /// Drops whatever has changed up to the view's revision, and notes which estimates are stale.
     pub fn catch_up(&mut self, view: &View<'_>, site: &Site, now: Time) -> Result<()> {
         let mut changes = view.changes_since(self.revision)?;
         let revision = changes.last().map_or(self.revision, |last| last.revision);
@@ -110,18 +118,19 @@ impl QueryCache {
         (self.sums).forget(|span, _| live.iter().any(|changed| changed.overlaps(span)));
         let starts = live.iter().map(|span| span.from - FAR_WINDOW * 2);
         self.stale_from = starts.chain(self.stale_from).min();
-        self.renew_estimates();
         self.extents = extents;
         self.revision = revision;
         Ok(())
     }
 
-    /// Every commit moves the estimates of the past day a little. A large site would do nothing
-    /// but recompute them, so that gets at most a twentieth of the time.
-    fn renew_estimates(&mut self) {
+    /// Every commit moves the estimates of the past day a little. The live windows of a large site
+    /// would do nothing but recompute them, so there that gets at most a twentieth of the time.
+    pub fn renew_estimates(&mut self, needed: Estimates) {
         const NEGLIGIBLE: Duration = Duration::from_millis(250);
         let (at, took) = (self.renewed.0, self.renewed.1.unwrap_or_default());
-        let due = took < NEGLIGIBLE || at.elapsed() > (took * 20).min(Duration::from_secs(60));
+        let due = needed == Estimates::Current
+            || took < NEGLIGIBLE
+            || at.elapsed() > (took * 20).min(Duration::from_secs(60));
         if let Some(from) = self.stale_from.take_if(|_| due) {
             self.sums
                 .forget(|span, unsettled| unsettled && span.to > from);

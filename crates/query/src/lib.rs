@@ -25,7 +25,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::cache::QueryCache;
+use self::cache::{Estimates, QueryCache};
 pub use self::query::Query;
 pub use self::windows::LatestReading;
 use cued_core::kpi::{Figures, MeterFigures};
@@ -72,7 +72,7 @@ impl QueryEngine {
         now: Time,
         latest: &BTreeMap<&str, LatestReading>,
     ) -> Result<BTreeMap<Window, Figures>> {
-        self.ask(now, |query| query.windows(latest))
+        self.ask_with(Estimates::Recent, now, |query| query.windows(latest))
     }
 
     /// From the first data of any meter to the last, as of the last query.
@@ -86,6 +86,15 @@ impl QueryEngine {
         now: Time,
         work: impl FnOnce(&mut Query<'_>) -> Result<T>,
     ) -> Result<T> {
+        self.ask_with(Estimates::Current, now, work)
+    }
+
+    fn ask_with<T>(
+        &mut self,
+        estimates: Estimates,
+        now: Time,
+        work: impl FnOnce(&mut Query<'_>) -> Result<T>,
+    ) -> Result<T> {
         // It is put back only on success, so that a failure leaves nothing half updated.
         let mut cached = self.cache.take();
         if self.ledger.is_none() {
@@ -96,6 +105,7 @@ impl QueryEngine {
         let mut cache = match (cached, &view) {
             (Some(mut cache), Some(view)) => {
                 cache.catch_up(view, &self.site, now)?;
+                cache.renew_estimates(estimates);
                 cache
             }
             _ => QueryCache::read(view.as_ref(), &self.site, now)?,

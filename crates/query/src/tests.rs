@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -351,6 +352,24 @@ fn the_cache_changes_no_answer() {
         }
         plant.engine = kept;
     }
+}
+
+#[test]
+fn a_period_has_current_estimates_however_long_the_query_before_it_took() {
+    let mut plant = TestSite::new(site());
+    plant.run(60, &[("main", 300.0), ("hall", 100.0)]);
+    plant.run(15, &[("main", 300.0)]);
+    plant.run(20, &[("main", 300.0), ("hall", 100.0)]);
+    let gap = Span::starting(START + Millis::MINUTE * 62, Millis::MINUTE * 10);
+    let it_kwh = |plant: &mut TestSite| plant.engine.figures(gap, plant.now).unwrap().energy_kwh.it;
+    assert_near(it_kwh(&mut plant), 100.0 / 6.0);
+
+    plant.run(60, &[("main", 300.0), ("hall", 200.0)]);
+    plant.engine.cache.as_mut().unwrap().renewed = (Instant::now(), Some(Duration::from_secs(9)));
+    let remembered = it_kwh(&mut plant);
+    assert!(remembered > Some(110.0 / 6.0), "{remembered:?}");
+    plant.replace_engine();
+    assert_eq!(remembered, it_kwh(&mut plant));
 }
 
 #[test]
