@@ -144,13 +144,14 @@ fn a_restart_under_a_clock_that_is_ahead_leaves_no_trace_once_it_is_set() {
 
 #[test]
 fn a_slow_counter_that_stood_still_over_a_wrong_restart_is_left_no_gap() {
-    for ahead in [4 * DAY + 1, 4 * DAY + 7, YEAR + 13] {
+    for ahead in [3 * DAY + 601, 3 * DAY + 607] {
         let mut host = Host::new();
-        host.rhythm = 120;
-        host.poll(1_230, 0).restart(0).poll(100, ahead).poll(111, 0);
+        host.rhythm = DAY;
+        host.poll(5 * DAY + 1_230, 0).restart(90);
+        host.poll(130, ahead).poll(20, 0);
         host.bench.assert_sound();
-        let past = minutes(0, DAY);
-        assert_eq!(host.bench.total(past), wh(1_000 * DAY));
+        let past = minutes(0, 6 * DAY);
+        assert_eq!(host.bench.total(past), wh(6_000 * DAY));
         for (interval, cell) in past.pieces(Millis::INTERVAL).zip(host.bench.cells(past)) {
             assert!(cell.is_whole(Step::Interval), "{interval:?}: {cell:?}");
         }
