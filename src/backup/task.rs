@@ -13,7 +13,7 @@ use crate::live::progress::ExportProgress;
 use crate::live::{ExportHealth, read_ledger};
 use cued_core::problem::Result;
 use cued_core::site::{Millis, Time};
-use cued_ledger::{ChangeKind, Ledger};
+use cued_ledger::{EntryKind, Ledger};
 use cued_net::clock;
 
 /// Between two looks for a closing.
@@ -80,10 +80,8 @@ impl BackupTask {
         let (view, every) = (ledger.view()?, self.settings.every);
         let (now, revision) = (clock::now().floor(Millis::SECOND), view.revision()?);
         if let Some((time, seen)) = &mut self.last {
-            let changes = view.changes_since(*seen)?;
-            let has_closed = changes
-                .iter()
-                .any(|change| change.kind == ChangeKind::Closing);
+            let entries = view.log_of(*seen + 1..=revision)?;
+            let has_closed = entries.iter().any(|entry| entry.kind == EntryKind::Closing);
             // A ledger that has been set back is no longer what the last backup holds.
             if !has_closed && *seen <= revision && (*time..*time + every).contains(&now) {
                 *seen = revision;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::closing::{ClosedPeriod, is_restated};
 use crate::content::{MonthRow, Report};
 use crate::headline::EarlierPeriod;
-use crate::{ReportKind, ReportSet, evidence, findings};
+use crate::{ReportKind, ReportSet, evidence, findings, plausibility};
 use cued_core::carbon::PeriodInventory;
 use cued_core::kpi::statements::{Standard, of_tenants};
 use cued_core::kpi::{ClosedTenants, Figures, Finding, Scopes, Summary, UsedFactor};
@@ -119,10 +119,8 @@ impl Report {
             months,
             figures,
         };
-        for invoice in &report.invoices {
-            if let Some(finding) = invoice.finding(site.min_coverage) {
-                report.figures.warn(Finding::Audit(finding));
-            }
+        for finding in plausibility::of(query, inventory, &report)? {
+            report.figures.warn(Finding::Audit(finding));
         }
         if let Some(doubt) = report.tenant_warning(inventory, site.min_coverage) {
             report.figures.warn(doubt);

@@ -18,6 +18,7 @@ mod imports;
 mod layout;
 mod output;
 pub mod pack;
+mod plausibility;
 mod records;
 mod report_set;
 pub mod rollup;

@@ -180,6 +180,9 @@ impl fmt::Display for RecordDetails {
         }
         (self.technology.iter()).try_for_each(|technology| write!(f, ", {}", technology.name()))?;
         (self.leaked_on.iter()).try_for_each(|day| write!(f, ", leaked on {day}"))?;
+        if self.kind == "rescale" {
+            f.write_str(", of live data and earlier imports")?;
+        }
         if self.new_register {
             f.write_str(", a new register")?;
         }

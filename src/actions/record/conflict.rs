@@ -30,7 +30,7 @@ pub fn refuse(new: &RecordBody, reason: &str, records: &[Record], site: &Site) -
             ),
             (old, new @ RecordBody::Rescale { .. }) if old == new => (
                 "says this already",
-                "a second one would multiply again: void that, and enter the product",
+                "a second one would multiply again what that one covers: void it first, and enter the whole factor",
             ),
             (old, new) if old == new && record.reason == reason => (
                 "says this already",

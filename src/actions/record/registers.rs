@@ -77,23 +77,26 @@ pub fn refuse(new: &RecordBody, records: &[Record], calendar: &Calendar) -> Resu
 /// What a reading counts, for a person to hold against what they know.
 pub fn rise(new: &RecordBody, records: &[Record], calendar: &Calendar) -> Option<String> {
     let (new, all) = readings(new, records)?;
-    let Some(last) = all
-        .iter()
-        .rfind(|reading| reading.place < new.place && !new.place.1)
-    else {
+    let before = |later: &RegisterReading| {
+        all.iter()
+            .rfind(|own| own.place < later.place && !later.place.1)
+    };
+    let Some(last) = before(&new) else {
         return Some(". It counts from the next reading on.".into());
     };
+    let hourly = |from: &RegisterReading, to: &RegisterReading| {
+        (to.value - from.value).thousands() / (to.place.0 - from.place.0).hours()
+    };
+    let times = before(last).map(|first| hourly(last, &new) / hourly(first, last));
+    let doubt = times.filter(|times| times.is_finite() && *times > 3.0);
+    let doubt = doubt.map(|times| format!(": {times:.0} times the rate before, so check it"));
     let (rise, unit) = (
-        (new.value - last.value).thousands(),
+        number((new.value - last.value).thousands(), 3),
         new.quantity.large_unit(),
     );
-    let hourly = rise / (new.place.0 - last.place.0).hours();
-    let (rise, hourly, since) = (
-        number(rise, 3),
-        number(hourly, 3),
-        calendar.format(last.place.0),
-    );
+    let (rate, since) = (number(hourly(last, &new), 3), calendar.format(last.place.0));
     Some(format!(
-        ". That is {rise} {unit} since {since}, or {hourly} {unit} an hour."
+        ". That is {rise} {unit} since {since}, or {rate} {unit} an hour{}.",
+        doubt.unwrap_or_default()
     ))
 }

@@ -228,3 +228,42 @@ fn what_is_handed_on_names_no_tenant_even_where_the_closing_does() {
         .exits(2)
         .says("only a statement");
 }
+
+#[test]
+fn what_no_tank_generator_or_site_could_have_done_is_a_finding() {
+    let generator = "[factor.diesel]\nco2e = '2.5 kg/L'\nper = 'fuel'\ncalorific_value = '10 kWh/L'\n\
+        [source.gen]\nkind = 'backup'\nfactor = 'diesel'\nefficiency = 0.3\n[meter.gen]\nsource = 'gen'\n";
+    let site = Site::with(&format!("{MAIN_AND_HALL}{generator}"));
+    let mut csv = String::from("time,main,hall\n");
+    csv.extend(
+        (0..744).map(|hour| format!("2025-03-{:02} {:02}:00,130,100\n", hour / 24 + 1, hour % 24)),
+    );
+    crate::accounting::import(&site, &csv, &["main", "hall"], &[]);
+    // A test of 120 kWh, for 40 L.
+    crate::accounting::totals(
+        &site,
+        "2025-03-03T10:00",
+        "2025-03-03T11:00",
+        &[("gen", 120.0)],
+    );
+    let record = |entry: &str| run(&site, &format!("record {entry} --reason test")).ok();
+    let review = |code| {
+        run(&site, "review --month 2025-03 --json")
+            .exits(code)
+            .json()
+    };
+    record("tank-stock --tank gen --amount 8920L --at 2025-03-01");
+    record("tank-stock --tank gen --amount 888L --at 2025-04-01");
+    assert_eq!(kinds(&review(1)), ["tank-disagrees"]);
+    record("void 2");
+    record("tank-stock --tank gen --amount 8880L --at 2025-04-01");
+    record("certificate --amount 20000MWh --month 2025-03");
+    assert_says(&review(0), "remarks", "record 4 is for 207 times");
+
+    // For three days the incomer counts 13 kW of 130, and the hall seems to run on the generator.
+    record("rescale --meter main --by 0.1 --from 2025-03-10 --to 2025-03-13");
+    assert_eq!(kinds(&review(1)), ["generator-inferred", "tank-disagrees"]);
+    run(&site, "import withdraw 1 --reason again").ok();
+    crate::accounting::import(&site, &csv, &["main", "hall"], &[]);
+    assert_says(&review(0), "remarks", "after the rescaling of record 5");
+}

@@ -151,6 +151,10 @@ fn registers_that_are_read_by_eye_give_a_month_and_never_run_backwards() {
         &[("meters.main.kwh", 593.0)],
     );
 
+    read("hall", "17200kWh", "2025-06-01")
+        .ok()
+        .says("21 times the rate before");
+
     month(&site, 4, 1_872.0, 720.0);
     run(&site, "review --month 2025-04")
         .exits(1)

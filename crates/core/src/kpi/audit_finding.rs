@@ -20,6 +20,19 @@ pub enum AuditFinding {
     /// A meter, and the number of the later reading's record.
     ReadingContradicted(String, i64),
     FactorUnrecorded(String),
+    /// A standby generator's meter, and the kWh that only the site's balance gives it.
+    GeneratorInferred(String, f64),
+    TankDisagrees {
+        tank: String,
+        /// In words.
+        dates: String,
+        fuel_kwh: f64,
+        output_kwh: f64,
+    },
+    /// The number of its record, and how many times the site's energy it is.
+    CertificateExceedsUse(i64, f64),
+    /// A meter, the number of a rescaling's record, and that of a later import.
+    NotRescaled(String, i64, i64),
     /// What a comparison of meters has shown.
     Miswired {
         kind: EventKind,
@@ -31,7 +44,9 @@ pub enum AuditFinding {
 impl AuditFinding {
     pub fn meter(&self) -> Option<&str> {
         match self {
-            Self::ReadingContradicted(meter, _) => Some(meter),
+            Self::ReadingContradicted(meter, _)
+            | Self::GeneratorInferred(meter, _)
+            | Self::NotRescaled(meter, ..) => Some(meter),
             Self::Miswired { meter, .. } => meter.as_deref(),
             _ => None,
         }
@@ -53,6 +68,21 @@ impl AuditFinding {
             Self::ReadingContradicted(..) => (
                 "reading-contradicted",
                 "void a reading that is wrong; otherwise withdraw a wrong import, or rescale the meter",
+            ),
+            Self::GeneratorInferred(..) => (
+                "generator-inferred",
+                "if it ran, import its output; otherwise a supply meter counts too little or a load meter too much, so check their ratios and units",
+            ),
+            Self::TankDisagrees { .. } => (
+                "tank-disagrees",
+                "check the tank's stock readings and deliveries, and the output of its generators",
+            ),
+            Self::CertificateExceedsUse(..) => {
+                ("certificate-exceeds-use", "check its unit and dates")
+            }
+            Self::NotRescaled(..) => (
+                "not-rescaled",
+                "if the import has the wrong scale too, void the record and enter it again",
             ),
             Self::FactorUnrecorded(_) => (
                 "factor-unrecorded",
@@ -86,6 +116,25 @@ impl AuditFinding {
             }
             Self::ReadingContradicted(meter, record) => format!(
                 "the data of meter {meter:?} contradicts its register's rise up to the reading of record {record}"
+            ),
+            Self::GeneratorInferred(meter, kwh) => format!(
+                "the loads exceed the metered supply by {kwh:.1} kWh, which are taken for the output of meter {meter:?}"
+            ),
+            Self::TankDisagrees {
+                tank,
+                dates,
+                fuel_kwh,
+                output_kwh,
+            } => format!(
+                "tank {tank:?} gave {fuel_kwh:.0} kWh of fuel for {output_kwh:.0} kWh of output in {dates}"
+            ),
+            Self::CertificateExceedsUse(record, times) => {
+                format!(
+                    "the certificate of record {record} is for {times:.0} times the site's energy"
+                )
+            }
+            Self::NotRescaled(meter, record, import) => format!(
+                "import {import} for meter {meter:?} came after the rescaling of record {record}, and is not multiplied"
             ),
             Self::FactorUnrecorded(name) => {
                 format!(

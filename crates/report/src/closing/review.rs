@@ -13,7 +13,9 @@ use cued_query::Query;
 /// No period is closed with one of these.
 const OBSTACLES: [&str; 3] = ["not-over", "no-energy", "month-open"];
 /// With one of these, it is closed only as incomplete. Any other finding is a remark.
-const HOLDING_BACK: [&str; 17] = [
+const HOLDING_BACK: [&str; 19] = [
+    "generator-inferred",
+    "tank-disagrees",
     "low-coverage",
     "awaits-import",
     "stopped-counter",
