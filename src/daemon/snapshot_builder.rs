@@ -233,7 +233,7 @@ impl FigureReader {
             Some((name.as_str(), latest))
         });
         let minute = now.floor(Millis::MINUTE);
-        let (windows, factor_dates, events) = self.engine.ask(now, |query| {
+        let (windows, factor_dates, events) = self.engine.ask_live(now, |query| {
             let view = (query.view()).ok_or_else(|| Problem::failure("the ledger has gone"))?;
             let factor_dates = match self.cached_factor_dates.take() {
                 Some((read, dates)) if read == minute => dates,

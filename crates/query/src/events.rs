@@ -1,6 +1,5 @@
 //! The events of a period: those in the ledger, and the mistakes that show when meters are compared.
 
-use crate::cache::Estimates;
 use crate::{Query, QueryEngine};
 use cued_core::carbon::{MeterNode, MeterValue, WiringFinding, findings};
 use cued_core::problem::Result;
@@ -11,7 +10,7 @@ impl QueryEngine {
     /// Compares the meters over the hour before `now`, then stores and returns the findings.
     pub fn record_findings(&mut self, now: Time) -> Result<Vec<StoredEvent>> {
         let hour = Span::new(now - Millis::HOUR, now);
-        let found = self.ask_with(Estimates::Recent, now, |query| query.findings(hour))?;
+        let found = self.ask_live(now, |query| query.findings(hour))?;
         let (Some(ledger), Some(cache)) = (&self.ledger, &self.cache) else {
             return Ok(Vec::new());
         };

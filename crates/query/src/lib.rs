@@ -30,7 +30,7 @@ pub use self::query::Query;
 pub use self::windows::LatestReading;
 use cued_core::kpi::{Figures, MeterFigures};
 use cued_core::problem::Result;
-use cued_core::site::{Site, Span, Time, Window};
+use cued_core::site::{Site, Span, Time};
 use cued_ledger::Ledger;
 
 /// Keeps the connection to the ledger and the cache from one [`Query`] to the next.
@@ -67,12 +67,13 @@ impl QueryEngine {
         self.ask(now, |query| query.meters(span))
     }
 
-    pub fn windows(
+    /// As [`Self::ask`], for what is asked again after every commit: estimates may be a minute old.
+    pub fn ask_live<T>(
         &mut self,
         now: Time,
-        latest: &BTreeMap<&str, LatestReading>,
-    ) -> Result<BTreeMap<Window, Figures>> {
-        self.ask_with(Estimates::Recent, now, |query| query.windows(latest))
+        work: impl FnOnce(&mut Query<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.ask_with(Estimates::Recent, now, work)
     }
 
     /// From the first data of any meter to the last, as of the last query.

@@ -82,7 +82,10 @@ impl TestSite {
 
     fn windows(&mut self) -> BTreeMap<Window, Figures> {
         let latest = self.latest.iter().map(|(name, latest)| (&**name, *latest));
-        self.engine.windows(self.now, &latest.collect()).unwrap()
+        (self
+            .engine
+            .ask_live(self.now, |query| query.windows(&latest.collect())))
+        .unwrap()
     }
 
     fn replace_engine(&mut self) -> QueryEngine {

@@ -47,8 +47,9 @@ pub fn check(site: &Site, verdict: &mut Verdict) {
     // A load is still known while the supply is not.
     let (reading, is_unknown) = (Reading::Known, |meter: &Meter| meter.has(Data::Unknown));
     let known = Model { site, reading }.balances();
+    let is_short = known[site.period.clone()].iter().any(Balance::is_short);
     if !site.any(|meter| site.needs(meter) && !site.is_top_it(meter) && is_unknown(meter))
-        && !known[site.period.clone()].iter().any(Balance::is_short)
+        && !is_short
     {
         sums.push("report: energy_kwh.total = energy_kwh.loads.* -energy_kwh.excluded".into());
     }
@@ -77,7 +78,8 @@ pub fn check(site: &Site, verdict: &mut Verdict) {
             sums.extend(keys.map(|key| format!("{name}: {key} = months.*.{key}")));
         }
     }
-    sums.iter().for_each(|sum| adds_up(site, verdict, sum));
+    let has_unusable_time = site.has_unusable_time() || is_short;
+    (sums.iter()).for_each(|sum| adds_up(has_unusable_time, verdict, sum));
     for tenant in site.tenants.iter().filter(|tenant| !site.has_lease(tenant)) {
         let path = format!("report.tenants.{}.co2e_kg", tenant.name);
         if verdict.get(&path).as_f64() > Some(0.0) {
@@ -101,9 +103,10 @@ fn parts(value: &Value, path: &str) -> Vec<Option<f64>> {
     cells.map(Value::as_f64).collect()
 }
 
-/// If a time lacks the grid's or the IT's meter, its own figures are absent, while a longer
-/// period holds what its other meters counted. Only then may a total exceed its parts.
-fn adds_up(site: &Site, verdict: &mut Verdict, line: &str) {
+/// If a time lacks the grid's or the IT's meter, or a source without which nothing is left for the
+/// site, its own figures are absent, while a longer period holds what its other meters counted. Only
+/// then may a total exceed its parts.
+fn adds_up(has_unusable_time: bool, verdict: &mut Verdict, line: &str) {
     let (document, equation) = line.split_once(": ").unwrap();
     let (total, terms) = equation.split_once(" = ").unwrap();
     let Some(whole) = verdict.number(&format!("{document}.{total}")) else {
@@ -119,7 +122,7 @@ fn adds_up(site: &Site, verdict: &mut Verdict, line: &str) {
         amounts.push(sign * parts.into_iter().flatten().sum::<f64>());
     }
     let sum = amounts.iter().sum();
-    let is_excused = lacks_part && site.has_unusable_time() && sum < whole;
+    let is_excused = lacks_part && has_unusable_time && sum < whole;
     if whole < -1e-7 || !(near(whole, sum) || is_excused) {
         verdict.fault(line, format!("{whole} and {amounts:?}"));
     }
